@@ -1,10 +1,10 @@
 """Every plot. Each takes an optional `ax`, and returns the axes it drew on."""
 
-from harness.reporting.budget_plots import plot_budget, plot_growth, plot_invariants
-from harness.reporting.comparison_plots import plot_error_tolerance, plot_steps_tolerance, plot_work_error
-from harness.reporting.diagnosis_plot import plot_diagnosis
-from harness.reporting.method_plots import plot_family, plot_lines, plot_region
-from harness.reporting.run_plots import plot_error_growth, plot_estimates, plot_residuals
+from harness.reporting.plots.budget import plot_budget, plot_growth, plot_invariants
+from harness.reporting.plots.comparison import plot_error_tolerance, plot_steps_tolerance, plot_work_error
+from harness.reporting.plots.diagnosis import plot_diagnosis
+from harness.reporting.plots.method import plot_family, plot_lines, plot_region
+from harness.reporting.plots.run import plot_error_growth, plot_estimates, plot_residuals
 
 __all__ = [
     "plot_budget",

@@ -11,10 +11,13 @@ ROOT = Path(__file__).parents[1]
 
 
 def test_type_checkers_see_the_objects_that_programs_get():
-    source = ast.parse(Path(harness.__file__).read_text(encoding="utf-8"))
-    (branch,) = (node for node in source.body if isinstance(node, ast.If))
     declared = {}
-    exec(compile(ast.Module(branch.body, []), "declared", "exec"), {}, declared)
+    exec(
+        Path(harness.__file__).with_suffix(".pyi").read_text(encoding="utf-8"),
+        {"__package__": "harness"},
+        declared,
+    )
+    declared = {name: value for name, value in declared.items() if not name.startswith("__")}
     assert declared == {name: getattr(harness, name) for name in harness.__all__}
 
 
@@ -27,7 +30,8 @@ def test_an_unknown_name_is_an_attribute_error():
 def test_every_public_name_has_a_docstring_and_is_in_the_manual(module):
     manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
     for name in module.__all__:
-        assert getattr(module, name).__doc__, name
+        # A dataclass without a docstring is given its signature as one.
+        assert not (getattr(module, name).__doc__ or f"{name}(").startswith(f"{name}("), name
         assert f"`{name}" in manual or f".{name}" in manual, name
 
 

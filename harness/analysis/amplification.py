@@ -11,13 +11,13 @@ import numpy as np
 from flint import acb
 from numpy.typing import ArrayLike, NDArray
 
-from harness.analysis.axes import imaginary_interval, real_interval
-from harness.analysis.enclosures import evaluable_polynomials, short_tableau, stability_polynomial
-from harness.analysis.level_points import Complexes
-from harness.analysis.maximum import NO_PEAK, Family, Peak, highest, peak_at
-from harness.analysis.paths import Floats
 from harness.analysis.polynomials import Output, Polynomial, counted_lines, output_index
-from harness.analysis.sets import Points, Region, Segment, ZSet
+from harness.analysis.regions.axes import imaginary_interval, real_interval
+from harness.analysis.regions.enclosures import evaluable_polynomials, short_tableau, stability_polynomial
+from harness.analysis.regions.level_points import Complexes
+from harness.analysis.regions.maximum import NO_PEAK, Family, Peak, highest, peak_at
+from harness.analysis.regions.paths import Floats
+from harness.analysis.regions.sets import Points, Region, Segment, ZSet
 from harness.analysis.spectrum import as_points
 from harness.arithmetic.exact import Exact
 from harness.errors import unknown_name

@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 from flint import acb, arb, ctx
 
 from harness.analysis.amplification import named_peak
-from harness.analysis.enclosures import Evaluable, evaluable_polynomials, stability_polynomial
-from harness.analysis.level_points import bits_needed, enclosure, holds_origin
 from harness.analysis.polynomials import Output
-from harness.analysis.taylor_model import (
+from harness.analysis.regions.enclosures import Evaluable, evaluable_polynomials, stability_polynomial
+from harness.analysis.regions.level_points import bits_needed, enclosure, holds_origin
+from harness.analysis.regions.taylor_model import (
     BITS,
     HALF_SIDE,
     Disc,

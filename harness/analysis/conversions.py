@@ -12,13 +12,13 @@ from typing import Any
 
 from harness.arithmetic.exact import Exact
 from harness.errors import InputError, unknown_name
-from harness.methods import shu_osher
+from harness.methods.forms import shu_osher
+from harness.methods.forms.prescribed import prescribed_form
+from harness.methods.forms.shu_osher import Sparse
 from harness.methods.lookup import MethodLike, as_scheme
-from harness.methods.prescribed import prescribed_form
 from harness.methods.program import Program
 from harness.methods.readers.entries import MAX_ROWS, Entries, limit_denominators, rows_of, simple_fractions
 from harness.methods.scheme import Scheme
-from harness.methods.shu_osher import Sparse
 from harness.methods.tableau import Row, Tableau, tableau_of
 
 

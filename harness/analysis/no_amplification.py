@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from harness.analysis.amplification import amplification
 from harness.analysis.closed_forms.arguments import whole_number
-from harness.analysis.enclosures import short_tableau
-from harness.analysis.paths import Floats
+from harness.analysis.regions.enclosures import short_tableau
+from harness.analysis.regions.paths import Floats
 from harness.errors import InputError
+from harness.methods.forms.shu_osher import shu_osher_row
 from harness.methods.lookup import MethodLike, as_scheme
 from harness.methods.program import Program
 from harness.methods.scheme import Scheme
-from harness.methods.shu_osher import shu_osher_row
 from harness.methods.ssp import ssp_coefficient
 
 # Errors are injected at this size relative to y, so float64 rounding changes a gain by about 1e-13 a line.

@@ -9,7 +9,7 @@ from unicodedata import normalize
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harness.analysis.level_points import Complexes
+from harness.analysis.regions.level_points import Complexes
 from harness.errors import InputError, quoted
 from harness.text import decode, plain_signs, read_bytes
 

@@ -21,12 +21,12 @@ from harness.analysis.amplification import (
     largest_growth,
     line_gains,
 )
-from harness.analysis.axes import TOUCHING, imaginary_interval, real_interval
 from harness.analysis.certificate import Bounds
 from harness.analysis.defects import stage_order
-from harness.analysis.enclosures import short_tableau, stability_polynomial
-from harness.analysis.level_points import Complexes
 from harness.analysis.polynomials import Output
+from harness.analysis.regions.axes import TOUCHING, imaginary_interval, real_interval
+from harness.analysis.regions.enclosures import short_tableau, stability_polynomial
+from harness.analysis.regions.level_points import Complexes
 from harness.analysis.spectrum import scaled_spectrum
 from harness.errors import HarnessWarning
 from harness.methods.conditions import principal_error_norm

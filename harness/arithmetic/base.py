@@ -17,6 +17,9 @@ from harness.arithmetic.exact import Radical, approximate
 Number: TypeAlias = Any
 Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
+# A state or a slope: a tuple or list of an arithmetic's scalars, or a one-dimensional array of them.
+State: TypeAlias = Any
+Rhs: TypeAlias = Callable[[Number, State], State]
 
 
 class Arithmetic(ABC):

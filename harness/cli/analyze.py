@@ -34,14 +34,14 @@ def command(
     if lines:
         data["by_line"] = found.by_line.reset_index().to_dict("records")
     if out is not None:
-        from harness.reporting.method_plots import save_method_plots
+        from harness.reporting.plots.method import save_method_plots
 
         data["files"] = save_method_plots(found.scheme, out)
 
     def readable() -> Any:
         from rich.console import Group
 
-        from harness.reporting.terminal import facts, grid
+        from harness.reporting.text.terminal import facts, grid
 
         named = {key.replace("_", " ").replace("ssp", "SSP"): value for key, value in found.facts().items()}
         parts: list[Any] = [facts(named, found.scheme.name, digits=8), ""]

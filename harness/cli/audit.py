@@ -36,7 +36,7 @@ def command(
     def readable() -> Any:
         from rich.console import Group
 
-        from harness.reporting.terminal import cell, facts
+        from harness.reporting.text.terminal import cell, facts
 
         def order(written: int | None, intended: int | None) -> Any:
             return written if written == intended else f"{written} as written, {intended} when mended"

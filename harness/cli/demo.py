@@ -16,8 +16,8 @@ def command(
 ) -> None:
     """Reproduce and explain the paper's example."""
     from harness.reporting.demo import demo
-    from harness.reporting.findings import findings
-    from harness.reporting.sweep_text import describe_sweep
+    from harness.reporting.text.findings import findings
+    from harness.reporting.text.sweep import describe_sweep
 
     with progress("Sweeping") as advance:
         results = demo(

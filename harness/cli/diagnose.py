@@ -68,7 +68,7 @@ def command(
 
 def _store(found: "Diagnosis", scheme: "Scheme", problem: "Problem", out: Path, overwrite: bool) -> Path:
     from harness.diagnosis.diagnose import recorded
-    from harness.reporting.report import write_report
+    from harness.reporting.html.report import write_report
     from harness.studies.results import save
 
     run = recorded(found, scheme, problem)

@@ -25,9 +25,9 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Rewrite a method so that it has less roundoff."""
-    from harness.diagnosis.improve import improve
     from harness.methods.export import export
     from harness.problems.lookup import as_problem
+    from harness.rewriting.improve import improve
 
     if out is not None and out.suffix.lower() != ".rk":
         raise InputError(f"--out takes a file whose name ends in .rk, not {quoted(out.name)}.")
@@ -43,7 +43,7 @@ def command(
         from rich.console import Group
         from rich.text import Text
 
-        from harness.reporting.terminal import cell, grid
+        from harness.reporting.text.terminal import cell, grid
 
         table = found.candidates.drop(columns=["predicted_floor", "outcome", "global_error"])
         table = table.astype({"steps": "Int64", "predicted_steps": "Int64"})

@@ -9,7 +9,7 @@ from harness.cli.output import emit
 
 def command(as_json: Json = False) -> None:
     """List the built-in methods and the forms."""
-    from harness.methods.forms import FORMS
+    from harness.methods.forms.registry import FORMS
     from harness.methods.listing import list_methods
 
     listing = list_methods()
@@ -18,7 +18,7 @@ def command(as_json: Json = False) -> None:
         from rich.console import Group
         from rich.text import Text
 
-        from harness.reporting.terminal import grid
+        from harness.reporting.text.terminal import grid
 
         rows = [
             (

@@ -14,7 +14,7 @@ def command(as_json: Json = False) -> None:
     listing = list_problems()
 
     def readable() -> Any:
-        from harness.reporting.terminal import grid
+        from harness.reporting.text.terminal import grid
 
         rows = [
             (

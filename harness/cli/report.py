@@ -30,16 +30,16 @@ def command(
 
     results = load(folder)
     if table is not None:
-        from harness.reporting.tables import to_latex, to_markdown
+        from harness.reporting.text.tables import to_latex, to_markdown
 
         text = (to_latex if language == "latex" else to_markdown)(
             results.floors if table == "floors" else results
         )
         emit(as_json, {"table": text}, lambda: text)
         return
-    from harness.reporting.findings import findings
-    from harness.reporting.report import write_report
-    from harness.reporting.terminal import cell
+    from harness.reporting.html.report import write_report
+    from harness.reporting.text.findings import findings
+    from harness.reporting.text.terminal import cell
 
     path, said = write_report(folder), findings(results)
     emit(as_json, {"report": path, "findings": said}, lambda: cell("\n\n".join([*said, f"Wrote {path}"])))

@@ -40,13 +40,13 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Run a method beside a high-precision reference."""
-    from harness.integration.budget import budget as budget_of
-    from harness.integration.budget import budget_work
-    from harness.integration.growth import growth as growth_of
-    from harness.integration.lockstep import lockstep
     from harness.integration.settings import Settings
     from harness.methods.lookup import as_scheme
     from harness.problems.lookup import as_problem
+    from harness.roundoff.budget import budget as budget_of
+    from harness.roundoff.budget import budget_work
+    from harness.roundoff.growth import growth as growth_of
+    from harness.roundoff.lockstep import lockstep
 
     settings = Settings(
         tol=tol,
@@ -77,14 +77,14 @@ def command(
     parts |= {"growth": growth_of(run)} if growth else {}
     data = run.to_dict() | {name: part.to_dict() for name, part in parts.items()}
     if out is not None:
-        from harness.reporting.report import write_report
+        from harness.reporting.html.report import write_report
         from harness.studies.results import save
 
         save(run, out, overwrite=overwrite, command=command_line(), **parts)
         data["report"] = write_report(out)
 
     def readable() -> Any:
-        from harness.reporting.run_text import describe_run
+        from harness.reporting.text.run import describe_run
 
         return describe_run(run, parts.get("budget"), parts.get("growth"), data.get("report"))
 

@@ -64,7 +64,7 @@ def command(
     # Every parameter but this one is a keyword of `sweep`.
     keywords = {name: value for name, value in locals().items() if name != "as_json"}
 
-    from harness.reporting.sweep_text import describe_sweep
+    from harness.reporting.text.sweep import describe_sweep
     from harness.studies.sweep import sweep
 
     counts: list[int] = []
@@ -88,7 +88,7 @@ def command(
             raise Exit(_INTERRUPTED) from None
     data = {**results.to_dict(), "reused": counts[0], "out": out, "report": None}
     if out is not None:
-        from harness.reporting.report import write_report
+        from harness.reporting.html.report import write_report
 
         data["report"] = write_report(out)
     emit(as_json, data, lambda: describe_sweep(results, data["report"]))

@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.arithmetic.base import Arithmetic, Floats, Number, to_floats
+from harness.arithmetic.base import Arithmetic, Floats, Number, Rhs, State, to_floats
 from harness.arithmetic.systems import Mpfr
 from harness.diagnosis.trace import Spot, Trace
 from harness.diagnosis.work import step_seconds
 from harness.errors import InputError
 from harness.integration.clock import Clock
-from harness.integration.control import SAFETY, Controller
+from harness.integration.controller import SAFETY, Controller
 from harness.integration.norms import difference
 from harness.integration.stepper import Step, Stepper
 from harness.methods.scheme import Scheme
-from harness.problems.problem import Problem, Rhs, State
+from harness.problems.problem import Problem
 
 _MARGIN_BITS = 96
 # Rounding errors change erratically with h, so a few nearby steps are independent samples of them.
@@ -53,10 +53,10 @@ class Bench:
     """
 
     def __init__(self, trace: Trace, scheme: Scheme | None = None) -> None:
-        self.trace, self.scheme, self.working = trace, scheme or trace.scheme, trace.march.arithmetic
+        self.trace, self.scheme, self.working = trace, scheme or trace.scheme, trace.integrator.arithmetic
         self.wide = exact_for(self.working)
         self.controller = Controller(self.scheme, trace.problem, trace.settings)
-        self.target = SAFETY**self.controller.power
+        self.target = SAFETY**self.controller.error_order
         self.seconds = step_seconds(self.scheme, trace.problem, self.wide)
         self.spot_count = min(max(int(_SECONDS / (_STEPS_PER_SPOT * self.seconds)), 1), _MOST_SPOTS)
         self._nearby = _NEARBY[: max(self.spot_count // 2, 1)]
@@ -98,7 +98,7 @@ class Bench:
         u, u_new = to_floats(spot.u), to_floats(step.result)
         if not (np.isfinite(error).all() and np.isfinite(u_new).all()):
             return math.inf
-        return self.controller.ratio(error, None if coarse is None else to_floats(coarse), u, u_new)
+        return self.controller.error_norm(error, None if coarse is None else to_floats(coarse), u, u_new)
 
     def noise(self, variant: Variant, spot: Spot, size: float) -> Noise:
         """How far a variant's steps of about that size are from the true ones, as a root mean square."""
@@ -136,7 +136,7 @@ class Bench:
             if fits and fails < math.inf:
                 h = math.sqrt(fits) * math.sqrt(fails)
                 continue
-            factor = (self.target / ratio) ** (1 / self.controller.power) if ratio else math.inf
+            factor = (self.target / ratio) ** (1 / self.controller.error_order) if ratio else math.inf
             if fits:
                 h = min(h * min(_SEARCH_WIDTH * factor, _SEARCH_REACH), room)
             else:

@@ -100,12 +100,12 @@ def _against_exact(bench: Bench, audit: Audit, spots: list[Spot]) -> tuple[float
 
     slowdowns, errors = [], []
     for spot in spots:
-        h, k = bench.true_step(spot), bench.controller.power
+        h, k = bench.true_step(spot), bench.controller.error_order
         error = true_error(spot, h)
         errors.append(error if audit.faults or _power(error, true_error(spot, h / _SHORTER)) < order else 0.0)
         power = _power(*(bench.estimate(Variant.TRUE, spot, size) for size in (h, h / _SHORTER)))
         # Where the estimate is all defect, the step that its proper order allows is beyond this one's sight.
-        better = accurate if power < k - _LOST_POWERS and k > sound.controller.power else sound
+        better = accurate if power < k - _LOST_POWERS and k > sound.controller.error_order else sound
         defective = audit.faults or power < k - _LOST_POWERS
         slowdowns.append(better.true_step(spot) / h if defective else 1.0)
     return median(slowdowns), median(errors), max(median(slowdowns), median(errors))

@@ -11,7 +11,7 @@ from typing import Any
 
 from harness.errors import InputError
 from harness.integration.settings import Settings
-from harness.methods.forms import in_form
+from harness.methods.forms.registry import in_form
 from harness.methods.lookup import as_scheme, split_form
 from harness.methods.scheme import Scheme
 from harness.problems.catalogue import CATALOGUE

@@ -23,16 +23,16 @@ from harness.diagnosis.trace import Trace
 from harness.diagnosis.trials import Trials
 from harness.diagnosis.work import bounded, step_seconds
 from harness.errors import HarnessWarning, InputError
-from harness.integration.lockstep import Lockstep
-from harness.integration.march import Outcome
+from harness.integration.integrator import Outcome
 from harness.integration.progress import ENDLESS
-from harness.integration.result import Run
 from harness.integration.settings import SCIPY_RTOL, Settings
 from harness.methods.lookup import MethodLike, as_scheme
 from harness.methods.scheme import Scheme
+from harness.problems.from_function import from_function
 from harness.problems.lookup import as_problem
 from harness.problems.problem import Problem
-from harness.problems.user.function import from_function
+from harness.roundoff.lockstep import Lockstep
+from harness.roundoff.result import Run
 
 # Arguments of solve_ivp that change what it returns, and not how it steps.
 _OUTPUT_ONLY = ("t_eval", "dense_output")
@@ -121,9 +121,9 @@ def diagnose_run(
             problem=problem.name,
             settings=settings,
             outcome=str(trace.outcome),
-            t=trace.march.t,
-            accepted=trace.march.accepted,
-            rejected=trace.march.rejected,
+            t=trace.integrator.t,
+            accepted=trace.integrator.accepted,
+            rejected=trace.integrator.rejected,
             probe=probe_table(found),
         )
 

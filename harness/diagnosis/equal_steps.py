@@ -16,11 +16,13 @@ def examine_equal_steps(trace: Trace) -> Examination:
     if not trace.stuck:
         return found
     sighting = scout(trace, trace.start)
-    reached = abs(sighting.t - trace.march.clock.start) <= 2 * abs(trace.march.time - trace.march.clock.start)
-    found.add(sighting.finding if reached or not trace.march.accepted else None, [sighting.experiment])
+    reached = abs(sighting.t - trace.integrator.clock.start) <= 2 * abs(
+        trace.integrator.time - trace.integrator.clock.start
+    )
+    found.add(sighting.finding if reached or not trace.integrator.accepted else None, [sighting.experiment])
     if not found.findings:
         found.add(_unstable(trace), [])
-    t = trace.march.t
+    t = trace.integrator.t
     lost = Finding(Cause.NON_FINITE, f"The step from t = {trace.when(t)} gives NaN or infinity.", {"t": t})
     found.add(None if found.findings else lost, [])
     return found
@@ -28,7 +30,7 @@ def examine_equal_steps(trace: Trace) -> Examination:
 
 def _unstable(trace: Trace) -> Finding | None:
     """The first mode that the equation damps and the steps magnify."""
-    spectrum, h = Spectrum(trace.problem), trace.march.clock.span / (trace.settings.steps or 1)
+    spectrum, h = Spectrum(trace.problem), trace.integrator.clock.span / (trace.settings.steps or 1)
     for spot in trace.kept:
         z = h * spectrum.along(np.array([float(spot.t)]), to_floats(spot.u)[None, :])[0]
         fastest = complex(z[np.argmax(np.nan_to_num(np.abs(z)))])

@@ -15,7 +15,7 @@ from harness.diagnosis.scout import Sighting, scout, scout_again
 from harness.diagnosis.stiffness import examine_stiffness
 from harness.diagnosis.straying import Stray, explain, has_passed, tighter_run
 from harness.diagnosis.trace import Trace
-from harness.integration.march import Outcome
+from harness.integration.integrator import Outcome
 
 # A first look comes after so many steps, unless the whole run needs only a few times as many.
 _FIRST_LOOK, _NEARLY_DONE = 3000, 5
@@ -85,7 +85,9 @@ def _look(trace: Trace) -> Examination:
     sighting, further_on = _look_ahead(trace), None
     if sighting is not None:
         found.experiments.append(sighting.experiment)
-        near = abs(sighting.t - trace.march.time) <= _NEAR * abs(sighting.t - trace.march.clock.start)
+        near = abs(sighting.t - trace.integrator.time) <= _NEAR * abs(
+            sighting.t - trace.integrator.clock.start
+        )
         if trace.completed and sighting.finding:
             text = f"{sighting.finding.text} The run stepped over it unawares: do not trust what comes after."
             found.add(replace(sighting.finding, text=text), [])
@@ -119,8 +121,8 @@ def _look_ahead(trace: Trace) -> Sighting | None:
     if not trace.completed:
         return scout(trace, trace.before_end)
     u = trace.sizes
-    controller = trace.march.controller
-    if controller is not None and controller.ratio(_CARELESS * u, None, u, u) > 1:
+    controller = trace.integrator.controller
+    if controller is not None and controller.error_norm(_CARELESS * u, None, u, u) > 1:
         return None
     sighting = scout(trace, trace.start)
     return sighting if sighting.finding and sighting.finding.cause is Cause.SINGULARITY else None
@@ -136,9 +138,13 @@ def _look_closely(found: Examination, bench: Bench) -> None:
     if trace.stuck:
         unresolved, experiments = _unresolved(bench)
         # Where t itself is too coarse, a tighter tolerance stops no later.
-        if unresolved and trace.march.accepted and (careful := tighter_run(trace, trace.march.time)):
+        if (
+            unresolved
+            and trace.integrator.accepted
+            and (careful := tighter_run(trace, trace.integrator.time))
+        ):
             fate = "all but meets a singularity"
-            found.add_stray(Stray(Cause.SINGULARITY, fate, trace.march.time, "a tighter run", careful))
+            found.add_stray(Stray(Cause.SINGULARITY, fate, trace.integrator.time, "a tighter run", careful))
             return
         found.add(unresolved, experiments)
     roundoff = examine_roundoff(bench)
@@ -166,7 +172,7 @@ def _look_closely(found: Examination, bench: Bench) -> None:
 def _unresolved(bench: Bench) -> tuple[Finding | None, list[Experiment]]:
     """Whether even exact arithmetic asks for a step that the run's t or h cannot hold."""
     trace, spot = bench.trace, bench.trace.last
-    clock, h = trace.march.clock, bench.true_step(spot)
+    clock, h = trace.integrator.clock, bench.true_step(spot)
     smallest = clock.smallest_step(clock.arithmetic.number(spot.t))
     if h > _SPACING_MARGIN * smallest and float(bench.working.number(h / _SPACING_MARGIN)) > 0:
         return None, [
@@ -185,8 +191,8 @@ def _unresolved(bench: Bench) -> tuple[Finding | None, list[Experiment]]:
 
 def _lost(trace: Trace) -> Finding:
     """For a run that is not finite where a sound one in more bits is."""
-    t, working = trace.march.t, trace.march.arithmetic
-    size = float(np.abs(to_floats(trace.march.u)).max())
+    t, working = trace.integrator.t, trace.integrator.arithmetic
+    size = float(np.abs(to_floats(trace.integrator.u)).max())
     name = precision_label(working.name)
     overflow = math.isinf(_HEADROOM * size) or math.isinf(float(working.number(_HEADROOM * size)))
     text = f"Every step from t = {trace.when(t)}, where |y| is {size:.3g}, gives NaN or infinity"

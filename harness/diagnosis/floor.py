@@ -8,7 +8,7 @@ from harness.diagnosis.coefficients import doubts
 from harness.diagnosis.examine import Examination
 from harness.diagnosis.result import Cause
 from harness.diagnosis.roundoff import looser_by
-from harness.integration.control import SCIPY_MIN_RTOL_EPS
+from harness.integration.controller import SCIPY_MIN_RTOL_EPS
 from harness.integration.settings import Settings
 
 
@@ -37,7 +37,7 @@ def estimate_floor(found: Examination) -> Floor | None:
     factors += [f.excess or 0.0 for f in found.findings if f.cause is Cause.COEFFICIENTS]
     audited = doubts(trace.scheme)
     if audited and audited.accurate_digits is not None and not audited.faults:
-        factors.append(bench.controller.ratio(10.0 ** -(audited.accurate_digits + 1) * u, None, u, u))
+        factors.append(bench.controller.error_norm(10.0 ** -(audited.accurate_digits + 1) * u, None, u, u))
     floor = max(tolerance * max(factors), least_tolerance(trace.asked))
     return Floor(floor, seen=False) if 0 < floor < math.inf else None
 

@@ -161,7 +161,7 @@ def _repair(trials: Trials, call: Call, found: Examination) -> None:
 
 
 def _better_time(trials: Trials, call: Call, found: Examination) -> None:
-    clock = found.trace.march.clock
+    clock = found.trace.integrator.clock
     if clock.start and trials.attempt("Count time from the start of the span", call.using(t_shift=True)):
         return
     wider = next((name for name in _FORMATS[1:] if PRECISIONS[name].bits > clock.arithmetic.bits), None)
@@ -171,7 +171,7 @@ def _better_time(trials: Trials, call: Call, found: Examination) -> None:
 
 def _tighten(trials: Trials, call: Call, found: Examination) -> None:
     """The run's own errors may have led it to a place that the true solution avoids."""
-    if found.stray or (found.cause is Cause.NON_FINITE and found.trace.march.accepted):
+    if found.stray or (found.cause is Cause.NON_FINITE and found.trace.integrator.accepted):
         for factor in TIGHTER if found.stray else TIGHTER[:1]:
             tighter = replace(call, settings=loosened(call.settings, factor))
             if trials.attempt(f"Tighten the tolerance to {tighter.settings.tolerance:g}", tighter):

@@ -53,7 +53,7 @@ def examine_roughness(bench: Bench) -> tuple[Finding | None, list[Experiment]]:
         return None, []
     spots = trace.spots(min(_SPOTS, bench.spot_count))
     saving, spot = sorted(((_saving(trace, s), s) for s in spots), key=lambda pair: pair[0])[len(spots) // 2]
-    smooth = _LOOSER ** (1 / bench.controller.power)
+    smooth = _LOOSER ** (1 / bench.controller.error_order)
     result = f"takes {saving:.1f} times fewer steps, where a smooth f gives {smooth:.1f}"
     experiments = [Experiment(f"a tolerance {_LOOSER:g} times looser", result)]
     if saving < _SURPRISE * smooth:
@@ -78,7 +78,7 @@ def _saving(trace: Trace, spot: Spot) -> float:
 def _jump(bench: Bench, spot: Spot) -> float:
     """The largest second difference of f along the tangent, over two steps."""
     u, slope = to_floats(spot.u), bench.slope(spot)
-    reach = math.copysign(min(2 * spot.h, bench.room(spot)), bench.trace.march.clock.span)
+    reach = math.copysign(min(2 * spot.h, bench.room(spot)), bench.trace.integrator.clock.span)
     points = (spot._replace(t=spot.t + Fraction(s), u=u + s * slope) for s in np.linspace(0, reach, 9))
     try:
         return float(np.nan_to_num(np.abs(np.diff([bench.slope(p) for p in points], 2, axis=0))).max())

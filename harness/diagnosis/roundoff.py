@@ -12,7 +12,7 @@ from harness.arithmetic.base import to_floats
 from harness.diagnosis.bench import Bench, Noise, Variant
 from harness.diagnosis.result import Cause, Experiment, Finding, about, precision_label
 from harness.diagnosis.trace import Spot
-from harness.integration.control import Controller
+from harness.integration.controller import Controller
 from harness.methods.language import parse_scheme
 from harness.methods.scheme import Scheme
 from harness.methods.sensitivity import backward_sweep
@@ -73,7 +73,7 @@ def looser_by(bench: Bench, reading: Reading) -> float:
     """The factor on the tolerances at which rounding starts to harm the run."""
     factor = _severity(bench, reading) or 1.0
     for _ in range(min(bench.spot_count - 1, 3)):
-        h = min(reading.h * factor ** (1 / bench.controller.power), bench.room(reading.spot))
+        h = min(reading.h * factor ** (1 / bench.controller.error_order), bench.room(reading.spot))
         noise = bench.noise(Variant.SEEN, reading.spot, h)
         factor = max(_pressure(bench, noise), _rounding(bench, reading.spot, h, bench.controller)) or factor
     return factor
@@ -94,7 +94,7 @@ def _rounding(bench: Bench, spot: Spot, h: float, controller: Controller) -> flo
     """One rounding of the state, over the tolerance."""
     u, u_new = to_floats(spot.u), to_floats(bench.step(Variant.TRUE, spot, bench.representable(h)).result)
     size = np.maximum(np.abs(u), np.abs(u_new if np.isfinite(u_new).all() else u))
-    return controller.ratio(size * bench.working.eps / 2, None, size, size)
+    return controller.error_norm(size * bench.working.eps / 2, None, size, size)
 
 
 def _pressure(bench: Bench, noise: Noise) -> float:
@@ -205,7 +205,7 @@ def _precision(bench: Bench, reading: Reading, least: float) -> Finding:
 
 
 def _time(bench: Bench, spot: Spot, h: float, noise: float, gain: float) -> Finding:
-    t, clock = bench.trace.time(spot.t), bench.trace.march.clock.arithmetic
+    t, clock = bench.trace.time(spot.t), bench.trace.integrator.clock.arithmetic
     text = (
         f"Near t = {bench.trace.when(t)}, times are only known to about {abs(t) * clock.eps / 2:.1e}, and f "
         "depends on t. "

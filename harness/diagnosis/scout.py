@@ -14,7 +14,7 @@ from harness.diagnosis.result import Cause, Experiment, Finding
 from harness.diagnosis.trace import Spot, Trace, restarted
 from harness.diagnosis.work import bounded, step_seconds
 from harness.errors import InputError
-from harness.integration.march import Attempt, March, Outcome
+from harness.integration.integrator import Attempt, Integrator, Outcome
 from harness.integration.settings import Settings
 from harness.methods.lookup import as_scheme
 from harness.problems.problem import Problem
@@ -47,7 +47,7 @@ def scout(trace: Trace, spot: Spot) -> Sighting:
     if first.outcome not in (Outcome.STALLED, Outcome.NON_FINITE):
         return _passed(trace, first.time)
 
-    bits = min(max(trace.march.arithmetic.bits, first.arithmetic.bits) + _CLOSE_BITS, MAX_BITS)
+    bits = min(max(trace.integrator.arithmetic.bits, first.arithmetic.bits) + _CLOSE_BITS, MAX_BITS)
     settings = Settings(
         rtol=_CLOSE_RTOL, atol=_CLOSE_ATOL * atol, precision=str(bits), first_step=last, t_shift=True
     )
@@ -55,7 +55,7 @@ def scout(trace: Trace, spot: Spot) -> Sighting:
     before, largest, fall, walled = _speed(close), 0.0, 1.0, False
     for attempt in _attempts(close):
         if not attempt.accepted:
-            walled = math.isnan(attempt.ratio)
+            walled = math.isnan(attempt.error_norm)
             continue
         h = abs(float(attempt.length))
         largest = max(largest, h)
@@ -76,35 +76,35 @@ def scout_again(trace: Trace) -> tuple[Spot, Sighting]:
     return spot, scout(trace, spot)
 
 
-def _march(problem: Problem, settings: Settings) -> March:
-    return March(as_scheme("dp54"), problem, settings)
+def _march(problem: Problem, settings: Settings) -> Integrator:
+    return Integrator(as_scheme("dp54"), problem, settings)
 
 
-def _affordable(march: March) -> tuple[int, float]:
+def _affordable(integrator: Integrator) -> tuple[int, float]:
     """A number of attempts, and the nominal seconds of each."""
-    seconds = step_seconds(march.scheme, march.problem, march.arithmetic)
+    seconds = step_seconds(integrator.scheme, integrator.problem, integrator.arithmetic)
     return max(int(_SECONDS / seconds), _LEAST_STEPS if seconds < _SECONDS else 1), seconds
 
 
-def _attempts(march: March) -> Iterator[Attempt]:
-    count, seconds = _affordable(march)
+def _attempts(integrator: Integrator) -> Iterator[Attempt]:
+    count, seconds = _affordable(integrator)
     # The scout's path is not the run's own, so it may leave the domain of a user's f.
     with suppress(InputError):
-        yield from bounded(march, count, max(count * seconds, 1.0))
+        yield from bounded(integrator, count, max(count * seconds, 1.0))
 
 
-def _speed(march: March) -> float:
-    with march.arithmetic.active():
-        slope = march.stepper.f(march.arithmetic.number(march.time), march.u)
+def _speed(integrator: Integrator) -> float:
+    with integrator.arithmetic.active():
+        slope = integrator.stepper.f(integrator.arithmetic.number(integrator.time), integrator.u)
     return float(np.abs(to_floats(slope)).max())
 
 
 def _passed(trace: Trace, t: Fraction) -> Sighting:
-    reach = "the end" if t == trace.march.clock.end else f"t = {trace.when(trace.time(t))}"
+    reach = "the end" if t == trace.integrator.clock.end else f"t = {trace.when(trace.time(t))}"
     return Sighting(t, None, Experiment(_CHANGE, f"follows the solution to {reach}"))
 
 
-def _singular(trace: Trace, t: Fraction, close: March, fall: float, speed: float) -> Sighting:
+def _singular(trace: Trace, t: Fraction, close: Integrator, fall: float, speed: float) -> Sighting:
     y = np.abs(to_floats(close.u))
     when, size = trace.time(t), float(y.max())
     at, grows = trace.when(when), size > _GROWTH * trace.sizes.max()
@@ -118,7 +118,7 @@ def _singular(trace: Trace, t: Fraction, close: March, fall: float, speed: float
     return Sighting(t, finding, Experiment(_CHANGE, f"cannot pass t = {at} either", False))
 
 
-def _undefined(trace: Trace, t: Fraction, close: March) -> Sighting:
+def _undefined(trace: Trace, t: Fraction, close: Integrator) -> Sighting:
     when, size = trace.time(t), float(np.abs(to_floats(close.u)).max())
     at, overflow = trace.when(when), size > 1e300 or 1e300 < _speed(close) < math.inf
     if overflow:

@@ -43,7 +43,7 @@ def examine_stiffness(trace: Trace) -> tuple[Finding | None, list[Experiment]]:
         return None, []
     spots, spectrum = trace.spots(_SPOTS if trace.affordable > 1000 else 1), Spectrum(trace.problem)
     modes = [spectrum.along(np.array([float(s.t)]), to_floats(s.u)[None, :])[0] for s in spots]
-    sign = math.copysign(1.0, trace.march.clock.span)
+    sign = math.copysign(1.0, trace.integrator.clock.span)
     fastest = [complex(sign * row[np.argmax(np.nan_to_num(np.abs(row)))]) for row in modes]
     limits = [limit for pair in zip(spots, fastest, strict=True) if (limit := _limit(trace, *pair))]
     share = len(limits) / len(spots)
@@ -75,7 +75,7 @@ def is_unstable(scheme: Scheme, z: complex) -> bool:
 
 
 def _limit(trace: Trace, spot: Spot, mode: complex) -> Limit | None:
-    controller = trace.march.controller
+    controller = trace.integrator.controller
     if controller is None or not abs(mode) * spot.h >= _LEAST_Z or mode.real > 0.1 * abs(mode):
         return None
     u = to_floats(spot.u)
@@ -85,7 +85,7 @@ def _limit(trace: Trace, spot: Spot, mode: complex) -> Limit | None:
         room = _LOOSEST * np.nan_to_num(trace.sizes / allowed).max()
     if trace.settings.rtol:
         room = min(room, _LOOSEST_RTOL / trace.settings.rtol)
-    looser = float(max(min(_LONGER**controller.power, room), 1.0))
+    looser = float(max(min(_LONGER**controller.error_order, room), 1.0))
     steps, moved = _retraced(trace, spot, looser)
     if _AT_LIMIT * median(steps) < spot.h:
         # The looser tolerance lost a small component, and the solution with it.
@@ -107,8 +107,8 @@ def _retraced(trace: Trace, spot: Spot, looser: float) -> tuple[list[float], Flo
     u, steps = to_floats(spot.u), []
     moved = np.zeros_like(u)
     with suppress(InputError):
-        march = trace.retrace(spot, looser)
-        for attempt in bounded(march, _ATTEMPTS, max(_ATTEMPTS * trace.step_seconds, 1)):
+        integrator = trace.retrace(spot, looser)
+        for attempt in bounded(integrator, _ATTEMPTS, max(_ATTEMPTS * trace.step_seconds, 1)):
             if attempt.accepted:
                 steps.append(abs(float(attempt.length)))
                 moved = np.maximum(moved, np.abs(to_floats(attempt.step.result) - u))

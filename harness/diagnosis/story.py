@@ -8,7 +8,7 @@ from harness.diagnosis.examine import Examination
 from harness.diagnosis.floor import Floor
 from harness.diagnosis.result import Cause, Evidence, Experiment, Finding, about, precision_label
 from harness.diagnosis.trace import Trace, loosened
-from harness.integration.march import Outcome
+from harness.integration.integrator import Outcome
 from harness.integration.norms import magnitudes
 from harness.integration.settings import Settings
 
@@ -43,13 +43,13 @@ def _tolerances(settings: Settings, style: str = "g") -> str:
 
 def _what_happened(found: Examination) -> str:
     trace = found.trace
-    march, asked = trace.march, trace.asked
+    integrator, asked = trace.integrator, trace.asked
     level = f"{'tolerance ' if asked.tol else ''}{_tolerances(asked)}"
     run = f"{trace.scheme.name} on {trace.problem.name} ({precision_label(asked.precision)}, {level})"
-    steps = f"{march.accepted:,} step{'s' * (march.accepted != 1)}"
-    steps += f" (and {march.rejected:,} rejected)" if march.rejected else ""
-    end = "an endless span" if trace.endless else trace.when(trace.time(march.clock.end))
-    where = f"t = {trace.when(march.t)} of {end}"
+    steps = f"{integrator.accepted:,} step{'s' * (integrator.accepted != 1)}"
+    steps += f" (and {integrator.rejected:,} rejected)" if integrator.rejected else ""
+    end = "an endless span" if trace.endless else trace.when(trace.time(integrator.clock.end))
+    where = f"t = {trace.when(integrator.t)} of {end}"
     if trace.completed:
         return f"{run} reached the end, t = {end}, in {steps}."
     steady = trace.given_up and found.cause in (Cause.NONE, Cause.STIFFNESS) and found.stray is None
@@ -65,7 +65,7 @@ def _what_happened(found: Examination) -> str:
 def _no_finding(found: Examination) -> Finding:
     trace = found.trace
     if found.cause is Cause.UNDETERMINED:
-        text = f"No experiment explains it. {trace.march.message}"
+        text = f"No experiment explains it. {trace.integrator.message}"
     elif trace.asked.steps is not None:
         text = "The run is finite. With equal steps, no more is examined: give a tolerance for the rest."
     else:
@@ -92,7 +92,7 @@ def _remarks(found: Examination) -> list[str]:
 
 def _on_atol(trace: Trace) -> list[str]:
     """An absolute tolerance that does not suit y0 spoils a solve in which no step is at fault."""
-    controller = trace.march.controller
+    controller = trace.integrator.controller
     if controller is None:
         return []
     sizes, atol = magnitudes(trace.problem, to_floats(trace.start.u)), controller.atol

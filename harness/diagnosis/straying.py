@@ -9,7 +9,7 @@ from harness.diagnosis.result import Cause, Experiment, Finding
 from harness.diagnosis.stiffness import examine_stiffness
 from harness.diagnosis.trace import Trace, loosened
 from harness.errors import InputError
-from harness.integration.march import Outcome
+from harness.integration.integrator import Outcome
 
 # A solve has passed a place if it goes so many times as far. The run's errors move a true pole far less.
 _PAST = 1.2
@@ -31,7 +31,7 @@ class Stray(NamedTuple):
 
 
 def has_passed(trace: Trace, start: Fraction, place: Fraction, reached: Fraction) -> bool:
-    return reached == trace.march.clock.end or abs(reached - start) > _PAST * abs(place - start)
+    return reached == trace.integrator.clock.end or abs(reached - start) > _PAST * abs(place - start)
 
 
 def tighter_run(trace: Trace, place: Fraction) -> Trace | None:
@@ -43,7 +43,7 @@ def tighter_run(trace: Trace, place: Fraction) -> Trace | None:
             )
             for until in range(_STRETCH, careful.affordable // 2 + _STRETCH, _STRETCH):
                 careful.advance(min(until, careful.affordable))
-                if has_passed(trace, trace.march.clock.start, place, careful.march.time):
+                if has_passed(trace, trace.integrator.clock.start, place, careful.integrator.time):
                     return careful
                 if careful.outcome is not Outcome.INTERRUPTED or careful.tried < until:
                     break

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.arithmetic.base import Floats, to_floats
+from harness.arithmetic.base import Floats, State, to_floats
 from harness.diagnosis.work import bounded, step_seconds
-from harness.integration.march import March, Outcome
+from harness.integration.integrator import Integrator, Outcome
 from harness.integration.progress import ENDLESS, WINDOW
 from harness.integration.settings import Settings
 from harness.methods.scheme import Scheme
-from harness.problems.problem import Problem, State
+from harness.problems.problem import Problem
 
 RUN_SECONDS = 4.0
 _LEAST_ATTEMPTS = 60
@@ -41,14 +41,18 @@ class Trace:
     """
 
     def __init__(self, scheme: Scheme, problem: Problem, settings: Settings) -> None:
-        self.march = march = March(scheme, problem, settings)
-        self.scheme, self.problem, self.asked = scheme, march.problem, settings
-        used = march.controller.rtol if march.controller and settings.rtol is not None else settings.rtol
+        self.integrator = integrator = Integrator(scheme, problem, settings)
+        self.scheme, self.problem, self.asked = scheme, integrator.problem, settings
+        used = (
+            integrator.controller.rtol
+            if integrator.controller and settings.rtol is not None
+            else settings.rtol
+        )
         self.settings = replace(settings, rtol=used, t_shift=False)
-        self.step_seconds = step_seconds(scheme, problem, march.arithmetic)
+        self.step_seconds = step_seconds(scheme, problem, integrator.arithmetic)
         self.affordable = max(int(RUN_SECONDS / self.step_seconds), _LEAST_ATTEMPTS)
-        self.sizes: Floats = np.abs(to_floats(march.u))
-        self._attempts, self._advances = iter(march), list[float]()
+        self.sizes: Floats = np.abs(to_floats(integrator.u))
+        self._attempts, self._advances = iter(integrator), list[float]()
         self.kept, self._tail, self._stride = list[Spot](), deque[Spot](maxlen=_TAIL), 1
 
     def advance(self, until: int) -> "Trace":
@@ -71,21 +75,21 @@ class Trace:
 
     @property
     def completed(self) -> bool:
-        return self.march.time == self.march.clock.end
+        return self.integrator.time == self.integrator.clock.end
 
     @property
     def outcome(self) -> Outcome:
-        return Outcome.COMPLETED if self.completed else self.march.outcome
+        return Outcome.COMPLETED if self.completed else self.integrator.outcome
 
     @property
     def stuck(self) -> bool:
-        return self.march.outcome in (Outcome.STALLED, Outcome.NON_FINITE)
+        return self.integrator.outcome in (Outcome.STALLED, Outcome.NON_FINITE)
 
     @property
     def given_up(self) -> bool:
         """Whether it stalled only in that its steps, though they are accepted, would never cover the span."""
         recent = self._advances[-WINDOW:]
-        return self.march.outcome is Outcome.STALLED and 3 * sum(map(bool, recent)) >= 2 * WINDOW
+        return self.integrator.outcome is Outcome.STALLED and 3 * sum(map(bool, recent)) >= 2 * WINDOW
 
     @property
     def slowing(self) -> bool:
@@ -95,7 +99,7 @@ class Trace:
 
     @property
     def endless(self) -> bool:
-        return abs(self.march.clock.span) >= ENDLESS
+        return abs(self.integrator.clock.span) >= ENDLESS
 
     @property
     def projected(self) -> float:
@@ -103,7 +107,7 @@ class Trace:
         if self.completed:
             return self.tried
         recent = self._advances[self.tried // 2 :]
-        left = abs(float(self.march.clock.end - self.march.time))
+        left = abs(float(self.integrator.clock.end - self.integrator.time))
         return self.tried + left * len(recent) / sum(recent) if any(recent) else math.inf
 
     @property
@@ -118,8 +122,8 @@ class Trace:
     @property
     def last(self) -> Spot:
         """Where the run is now."""
-        march, h = self.march, self._tail[-1].h if self._tail else abs(self.march.clock.span)
-        return Spot(self.tried, march.time, march.u, march.carry, h)
+        integrator, h = self.integrator, self._tail[-1].h if self._tail else abs(self.integrator.clock.span)
+        return Spot(self.tried, integrator.time, integrator.u, integrator.carry, h)
 
     def earlier(self, attempts: int) -> Spot:
         """The earliest state that is no more than so many attempts back."""
@@ -137,16 +141,18 @@ class Trace:
 
     def time(self, t: Fraction) -> float:
         """A time of the stepped problem as the user counts it."""
-        return self.march.origin + float(t)
+        return self.integrator.origin + float(t)
 
     def when(self, t: float, *, before: bool = False) -> str:
         """A user's time in enough digits to place it in the span; if `before`, rounded towards the start."""
-        span = abs(self.march.clock.span)
+        span = abs(self.integrator.clock.span)
         lost = math.log10(abs(t) / span) if 0 < span < abs(t) else 0
         digits = min(6 + int(lost), 17)
         if before:
             t = float(
-                Context(digits, ROUND_FLOOR if self.march.clock.span > 0 else ROUND_CEILING).create_decimal(t)
+                Context(
+                    digits, ROUND_FLOOR if self.integrator.clock.span > 0 else ROUND_CEILING
+                ).create_decimal(t)
             )
         return f"{t:.{digits}g}"
 
@@ -154,10 +160,10 @@ class Trace:
         """The problem that starts at a spot."""
         return restarted(self.problem, spot.t, spot.u, end)
 
-    def retrace(self, spot: Spot, looser: float = 1.0, end: Fraction | None = None) -> March:
+    def retrace(self, spot: Spot, looser: float = 1.0, end: Fraction | None = None) -> Integrator:
         """A new march from a spot, with tolerances so many times looser."""
         settings = replace(loosened(self.settings, looser), first_step=spot.h, max_steps=None)
-        return March(self.scheme, self.rest(spot, end), settings)
+        return Integrator(self.scheme, self.rest(spot, end), settings)
 
     def _paced(self, spot: Spot) -> Spot:
         around = self._advances[max(spot.number - _NEIGHBOURS, 0) : spot.number + _NEIGHBOURS]

@@ -12,8 +12,8 @@ from harness.diagnosis.result import Cause, Experiment, Remedy, about
 from harness.diagnosis.trace import RUN_SECONDS, Trace
 from harness.diagnosis.work import step_seconds
 from harness.errors import InputError
-from harness.integration.lockstep import lockstep
-from harness.integration.truth import Truths
+from harness.roundoff.lockstep import lockstep
+from harness.solution.true_solution import TrueSolutions
 
 # Nominal seconds for one remedy's reference, and CPU seconds after which no more remedies are run.
 _REFERENCE_SECONDS, _ALL_SECONDS = 5.0, 20.0
@@ -33,7 +33,7 @@ class Trials:
         self._verified: list[tuple[float, Remedy]] = []
         self._unverified: list[Remedy] = []
         self._examined: dict[str, Examination | None] = {}
-        self._truths: Truths = {}
+        self._truths: TrueSolutions = {}
         self._deadline = time.thread_time() + _ALL_SECONDS
 
     @property
@@ -87,8 +87,10 @@ class Trials:
         if not trace.completed:
             rest = "" if trace.endless else f"; the whole needs about {about(trace.projected)} steps"
             return self._keep(change, call, f"sound as far as it was run{rest}")
-        done = f"it completes in {trace.march.accepted:,} steps, but"
-        seconds = trace.tried * step_seconds(trace.scheme, trace.problem, exact_for(trace.march.arithmetic))
+        done = f"it completes in {trace.integrator.accepted:,} steps, but"
+        seconds = trace.tried * step_seconds(
+            trace.scheme, trace.problem, exact_for(trace.integrator.arithmetic)
+        )
         if seconds > _REFERENCE_SECONDS or time.thread_time() > self._deadline:
             return self._keep(change, call, f"{done} measuring its error would take too long")
         try:
@@ -122,5 +124,5 @@ def _experiment(change: str, found: Examination | None) -> Experiment:
         return Experiment(label, "cannot be run", False)
     trace = found.trace
     left = ", ".join(finding.cause for finding in found.findings) or found.cause
-    result = f"{trace.outcome} after {trace.march.accepted:,} steps; cause: {left}"
+    result = f"{trace.outcome} after {trace.integrator.accepted:,} steps; cause: {left}"
     return Experiment(label, result, _is_cured(found))

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from harness.arithmetic.base import Floats, Number, to_floats
+from harness.arithmetic.base import Floats, Number, State, to_floats
 from harness.arithmetic.systems import FLOAT64
 from harness.integration.stepper import Stepper
 from harness.methods.program import Program
-from harness.problems.problem import State
 
 # Maps rows of small changes in y to rows of changes in f.
 Derivative = Callable[[Floats], Floats]

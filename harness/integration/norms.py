@@ -3,9 +3,9 @@
 import gmpy2
 import numpy as np
 
-from harness.arithmetic.base import Arithmetic, Floats, to_floats
+from harness.arithmetic.base import Arithmetic, Floats, State, to_floats
 from harness.arithmetic.systems import Mpfr
-from harness.problems.problem import Problem, State
+from harness.problems.problem import Problem
 
 
 def magnitudes(problem: Problem, values: Floats) -> Floats:

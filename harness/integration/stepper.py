@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.arithmetic.base import Arithmetic, Number, to_floats
+from harness.arithmetic.base import Arithmetic, Number, Rhs, State, to_floats
 from harness.integration.kernel import Task, kernel_for, stage_nodes, time_slots
 from harness.methods.scheme import Scheme
-from harness.problems.problem import Problem, Rhs, State
+from harness.problems.problem import Problem
 
 # Up to this size, code on scalars beats NumPy's cost per call.
 MAX_UNROLLED_SIZE = 32

@@ -9,8 +9,8 @@ from typing import Any
 
 from harness.arithmetic.formula import parse_exact
 from harness.errors import InputError, quoted, unknown_name
-from harness.methods import extrapolation, published, stabilised
-from harness.methods.butcher import butcher_form
+from harness.methods.families import extrapolation, published, stabilised
+from harness.methods.forms.butcher import butcher_form
 from harness.methods.program import MAX_STAGES, Line
 
 

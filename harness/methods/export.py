@@ -9,7 +9,7 @@ from typing import Any
 
 from harness.arithmetic.exact import Exact, format_exact
 from harness.errors import HarnessWarning, InputError, quoted
-from harness.methods.butcher import butcher_form
+from harness.methods.forms.butcher import butcher_form
 from harness.methods.lookup import as_scheme
 from harness.methods.scheme import Scheme
 from harness.methods.tableau import tableau_of

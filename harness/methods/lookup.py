@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from harness.errors import InputError, unknown_name
 from harness.methods.catalogue import entry_of, natural_lines
-from harness.methods.forms import FORMS, in_form
+from harness.methods.forms.registry import FORMS, in_form
 from harness.methods.scheme import Scheme
 from harness.text import split_options
 
@@ -83,3 +83,6 @@ def _built_in(spelled: str, form: str | None) -> Scheme:
     if name in _SCIPY_NAMES:
         return Scheme(spelled.upper(), natural_lines(_SCIPY_NAMES[name], options))
     return Scheme(spelled.lower(), natural_lines(name, options))
+
+
+scheme = as_scheme  # its public name

@@ -72,9 +72,11 @@ class Program:
         return tuple(j for j in self.lines if j in feeds and j != self.result and not self.values[j].is_slope)
 
     @property
-    def reuses_last_slope(self) -> bool:
+    def is_fsal(self) -> bool:
         """Whether f(u_new) is evaluated, so that a solver can take it as the next step's f(u)."""
         return any(self.values[j].argument == self.result for j in self.evaluations)
+
+    reuses_last_slope = is_fsal  # its name in release 0.1.0
 
     def feeding(self, output: int) -> set[int]:
         """Every value that `output` is computed from, and itself."""

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError, unknown_name
-from harness.problems import bodies, chains, grids, orbits, oscillators, scalar, systems
-from harness.problems.parameters import read_complex, read_end, read_points, read_real, spell
+from harness.problems.builtin import bodies, chains, grids, orbits, oscillators, scalar, systems
+from harness.problems.builtin.parameters import read_complex, read_end, read_points, read_real, spell
 from harness.problems.problem import Problem
 
 # A key means the same in every problem that takes it.
@@ -131,5 +131,5 @@ def _spelled(name: str, values: Mapping[str, Any]) -> str:
 @cache
 def _source_digest() -> str:
     """A digest of the definitions: even a reordered sum in f changes the roundoff in stored results."""
-    sources = (path.read_text("utf-8") for path in sorted(Path(__file__).parent.glob("*.py")))
+    sources = (path.read_text("utf-8") for path in sorted(Path(__file__).with_name("builtin").glob("*.py")))
     return hashlib.sha256("".join(sources).encode()).hexdigest()[:12]

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from fractions import Fraction
 
-from harness.arithmetic.base import Arithmetic, Number
+from harness.arithmetic.base import Arithmetic, Number, Rhs, State
 from harness.arithmetic.exact import Exact
 from harness.arithmetic.systems import FLOAT64
-from harness.problems.problem import Problem, Rhs, State
+from harness.problems.problem import Problem
 
 
 def time_arithmetic(arithmetic: Arithmetic) -> Arithmetic:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from harness.arithmetic.base import Arithmetic, Number, to_floats
+from harness.arithmetic.base import Arithmetic, Number, Rhs, State, to_floats
 from harness.arithmetic.systems import FLOAT64
 from harness.errors import InputError
 from harness.problems.catalogue import CATALOGUE, build_problem
-from harness.problems.problem import Problem, Rhs, State
+from harness.problems.problem import Problem
 from harness.text import split_options
 
 
@@ -40,7 +40,7 @@ def as_problem(
     <Problem decay: 1 components, t from 0 to 2>
     """
     if callable(problem):
-        from harness.problems.user.function import from_function
+        from harness.problems.from_function import from_function
 
         return from_function(problem, t_span, y0, args=args, exact=exact, name=name, black_box=black_box)
     if not isinstance(problem, str | Path | Problem):
@@ -51,13 +51,13 @@ def as_problem(
     if any(part is not None for part in (t_span, y0, args, exact, name)):
         raise InputError("t_span, y0, args, exact and name go with a function f(t, y) only. Leave them out.")
     if isinstance(problem, Problem):
-        from harness.problems.user.function import refreshed
+        from harness.problems.from_function import refreshed
 
         problem = refreshed(problem, black_box=black_box)
     elif isinstance(problem, str) and not _is_path(problem):
         problem = build_problem(*split_options(problem, "heat:n=200,t_end=1"))
     else:
-        from harness.problems.user.file import load_problem
+        from harness.problems.from_file import load_problem
 
         return load_problem(Path(problem), black_box=black_box)
     return _as_black_box(problem) if black_box and not problem.black_box else problem
@@ -90,3 +90,6 @@ def _as_black_box(problem: Problem) -> Problem:
     return replace(
         problem, fingerprint=f"{problem.fingerprint}:black-box", rhs=rhs, batches=False, black_box=True
     )
+
+
+problem = as_problem  # its public name

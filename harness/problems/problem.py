@@ -2,14 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
 
-from harness.arithmetic.base import Arithmetic, Array, Number
+from harness.arithmetic.base import Arithmetic, Array, Number, Rhs, State
 from harness.arithmetic.exact import Exact
-
-# A state or a slope: a tuple or list of an arithmetic's scalars, or a one-dimensional array of them.
-State: TypeAlias = Any
-Rhs: TypeAlias = Callable[[Number, State], State]
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise, takewhile
 
-from harness.reporting.evidence import estimates
+from harness.reporting.text.evidence import estimates
 from harness.reporting.views import View, grouped, series
 from harness.studies.store import FAILED
 

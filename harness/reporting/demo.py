@@ -5,7 +5,7 @@ from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
 
-from harness.reporting.report import write_report
+from harness.reporting.html.report import write_report
 from harness.studies.results import Results
 from harness.studies.sweep import sweep
 

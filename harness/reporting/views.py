@@ -10,9 +10,9 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from harness.errors import InputError, unknown_name
-from harness.integration.budget import Budget
-from harness.integration.growth import Growth
-from harness.integration.result import Run
+from harness.roundoff.budget import Budget
+from harness.roundoff.growth import Growth
+from harness.roundoff.result import Run
 from harness.studies.results import Results
 from harness.studies.tables import summary_table
 

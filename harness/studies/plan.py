@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from harness.errors import HarnessWarning, InputError
-from harness.integration.control import Controller
-from harness.integration.reference import choose_reference
+from harness.integration.controller import Controller
 from harness.integration.settings import Settings
 from harness.methods.lookup import as_scheme, split_form
 from harness.methods.scheme import Scheme
 from harness.problems.lookup import as_problem
 from harness.problems.problem import Problem
-from harness.studies.parcels import Parcel, pack
+from harness.roundoff.reference import choose_reference
 from harness.studies.provenance import run_id
 from harness.studies.store import entry
 from harness.studies.study import Study
+from harness.studies.workers.serialization import Parcel, pack
 
 _Named = TypeVar("_Named", Scheme, Problem)
 

@@ -11,11 +11,11 @@ from typing import Any
 import pandas as pd
 
 from harness.errors import InputError, quoted, unknown_name
-from harness.integration.budget import Budget
-from harness.integration.growth import Growth
-from harness.integration.result import Run
 from harness.methods.language import parse_scheme
 from harness.methods.scheme import Scheme
+from harness.roundoff.budget import Budget
+from harness.roundoff.growth import Growth
+from harness.roundoff.result import Run
 from harness.studies import folder as files
 from harness.studies import store
 from harness.studies.provenance import run_id

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from harness.errors import InputError, quoted
-from harness.integration.budget import Budget
-from harness.integration.result import Run
 from harness.integration.settings import Settings
 from harness.methods.scheme import Scheme
+from harness.roundoff.budget import Budget
+from harness.roundoff.result import Run
 from harness.studies.folder import FORMAT, FORMAT_VERSION, MANIFEST, RUNS, SCHEMES, json_bytes, publish, write
 from harness.studies.provenance import code_digest, digest, versions
 

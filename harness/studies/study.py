@@ -11,7 +11,7 @@ from typing import Any
 
 from harness.errors import InputError, quoted, unknown_name
 from harness.integration.settings import Settings
-from harness.methods.forms import FORMS
+from harness.methods.forms.registry import FORMS
 from harness.methods.lookup import is_file_name, split_form
 from harness.studies.axes import listed, split, step_counts, tolerances
 from harness.text import decode, plain_signs, read_bytes

@@ -11,15 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import HarnessWarning, InputError
-from harness.studies.cluster import Cluster
-from harness.studies.execution import MAX_JOBS, Execution, Workers
 from harness.studies.folder import claimed, clear_derived, scratch, stored_manifest
 from harness.studies.plan import Plan, make_plan
-from harness.studies.processes import Processes, usable_cores
 from harness.studies.results import Results, export_tables, load
 from harness.studies.resuming import take_over, undiagnosed, unfinished
 from harness.studies.store import FAILED
 from harness.studies.study import Study, command_for, make_study
+from harness.studies.workers.cluster import Cluster
+from harness.studies.workers.execution import MAX_JOBS, Execution, Workers
+from harness.studies.workers.processes import Processes, usable_cores
 
 
 def sweep(

@@ -63,7 +63,7 @@ def summary_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
 
 def floor_table(summary: pd.DataFrame) -> pd.DataFrame:
     """A row for each method, problem and precision that was run at a tolerance."""
-    from harness.integration.observed import observed_floor
+    from harness.prediction.observed import observed_floor
 
     measured = summary[summary["tol"].notna() & (summary["outcome"] != FAILED)]
     floors = []

@@ -10,9 +10,9 @@ import gmpy2
 
 from harness.arithmetic.exact import approximate
 from harness.integration.settings import MAX_REFERENCE_BITS
-from harness.integration.truth import Truth, Truths
 from harness.problems.derived import shifted
 from harness.problems.problem import Problem
+from harness.solution.true_solution import TrueSolution, TrueSolutions
 from harness.studies.folder import TRUTHS, json_bytes, write
 from harness.studies.provenance import code_digest, digest
 
@@ -33,16 +33,16 @@ class SharedTruths:
     def __init__(self, folder: Path, problem: Problem) -> None:
         self._folder, self._place = folder, (problem.fingerprint, end_of(problem))
         self._file = f"{TRUTHS}/{digest(code_digest(), problem.fingerprint)}.json"
-        self._solves: dict[int, Truth | None] = {}
+        self._solves: dict[int, TrueSolution | None] = {}
         # A damaged file costs only a solve.
         with suppress(OSError, ValueError, TypeError, KeyError):
             stored = json.loads((folder / self._file).read_bytes())
             self._solves = {int(digits): _truth(stored[digits]) for digits in stored}
 
-    def known(self) -> Truths:
+    def known(self) -> TrueSolutions:
         return {(*self._place, digits): truth for digits, truth in self._solves.items()}
 
-    def add(self, found: Truths) -> None:
+    def add(self, found: TrueSolutions) -> None:
         new = {key[2]: found[key] for key in found if key[:2] == self._place and key[2] not in self._solves}
         if new:
             self._solves |= new
@@ -50,7 +50,7 @@ class SharedTruths:
             write(self._folder, self._file, json_bytes(stored))
 
 
-def _data(truth: Truth | None) -> dict[str, Any] | None:
+def _data(truth: TrueSolution | None) -> dict[str, Any] | None:
     if truth is None:
         return None
     values = [format(value, "a") for value in truth.values]
@@ -58,8 +58,8 @@ def _data(truth: Truth | None) -> dict[str, Any] | None:
     return {"bits": bits, "uncertainty": truth.uncertainty, "values": values}
 
 
-def _truth(data: dict[str, Any] | None) -> Truth | None:
+def _truth(data: dict[str, Any] | None) -> TrueSolution | None:
     if data is None:
         return None
     values = tuple(gmpy2.mpfr(text, data["bits"], 16) for text in data["values"])
-    return Truth(values, float(data["uncertainty"]))
+    return TrueSolution(values, float(data["uncertainty"]))

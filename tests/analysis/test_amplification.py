@@ -5,13 +5,13 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from harness.analysis import enclosures
 from harness.analysis.amplification import amplification
-from harness.analysis.axes import imaginary_interval, real_interval
 from harness.analysis.certificate import certify
 from harness.analysis.polynomials import Polynomial, polynomials
-from harness.analysis.region import boundary
-from harness.analysis.sets import Segment, maximize
+from harness.analysis.regions import enclosures
+from harness.analysis.regions.axes import imaginary_interval, real_interval
+from harness.analysis.regions.boundary import boundary
+from harness.analysis.regions.sets import Segment, maximize
 from harness.errors import InputError
 from harness.methods.catalogue import SAMPLES
 from harness.methods.language import parse_scheme

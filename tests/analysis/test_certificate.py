@@ -8,7 +8,7 @@ from flint import acb
 from harness.analysis import certificate
 from harness.analysis.amplification import amplification
 from harness.analysis.certificate import Bounds, certify
-from harness.analysis.maximum import Peak
+from harness.analysis.regions.maximum import Peak
 from harness.errors import InputError
 from harness.methods.language import parse_scheme
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness.errors import InputError
-from harness.methods.butcher import butcher_form, differenced_form
+from harness.methods.forms.butcher import butcher_form, differenced_form
 from harness.methods.language import parse_scheme
 from harness.methods.tableau import Tableau, tableau_of
 

@@ -11,11 +11,11 @@ import harness
 from harness.analysis.weights import weights_at
 from harness.arithmetic.base import to_fraction
 from harness.arithmetic.systems import FLOAT64, Mpfr, Rational
-from harness.integration.march import March
+from harness.integration.integrator import Integrator
 from harness.integration.settings import Settings
 from harness.integration.stepper import Stepper
 from harness.methods.catalogue import SAMPLES
-from harness.methods.forms import forms_of
+from harness.methods.forms.registry import forms_of
 from harness.methods.order import orders
 from harness.methods.sensitivity import backward_sweep
 from harness.methods.tableau import tableau_of
@@ -95,7 +95,7 @@ def test_residuals_weighted_by_Q_add_up_to_the_one_step_error(name):
     rate, problem, wide = Fraction(-7, 10), harness.problem("linear:lambda=-0.7,t_end=1"), Mpfr(192)
     for scheme in every_form(name):
         program, reference = scheme.program, Stepper(scheme, problem, wide)
-        *_, attempt = March(scheme, problem, Settings(steps=3), keep_lines=True)
+        *_, attempt = Integrator(scheme, problem, Settings(steps=3), keep_lines=True)
         with wide.active():
             h, u = wide.number(attempt.length), reference.state(attempt.u)
             start = reference.times(h, h), h, u, attempt.carry and reference.state(attempt.carry)

@@ -1,7 +1,7 @@
 import pytest
 
-from harness.integration.lockstep import run
-from harness.reporting.style import new_figure
+from harness.reporting.plots.style import new_figure
+from harness.roundoff.lockstep import run
 from harness.studies.sweep import sweep
 
 ORBIT = "detest-d2:t_end=5"

@@ -4,9 +4,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from harness.studies import jobs
 from harness.studies import sweep as sweeping
-from harness.studies.parcels import unpack
+from harness.studies.workers import jobs
+from harness.studies.workers.serialization import unpack
 
 # Where TRAP names a file, f writes its process id there late in the span, and then hangs.
 _TRAPPED = """\

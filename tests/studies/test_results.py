@@ -8,8 +8,8 @@ import pytest
 
 import harness
 from harness.errors import InputError
-from harness.integration.budget import budget
-from harness.integration.growth import growth
+from harness.roundoff.budget import budget
+from harness.roundoff.growth import growth
 from harness.studies.folder import claimed, note_files
 from harness.studies.results import check_folder, load, save
 

@@ -8,7 +8,7 @@ import pytest
 
 import harness
 from harness.errors import HarnessWarning, InputError
-from harness.integration import truth
+from harness.solution import true_solution as truth
 from harness.studies.results import load, save
 from harness.studies.sweep import sweep
 

@@ -13,7 +13,7 @@ from harness.analysis.auditing.slots import entry_name, with_row_sums
 from harness.analysis.auditing.typos import Typo, find_typo
 from harness.analysis.auditing.values import brief, rounding_of, spelled
 from harness.arithmetic.exact import Exact
-from harness.methods.butcher import butcher_form
+from harness.methods.forms.butcher import butcher_form
 from harness.methods.scheme import Scheme
 from harness.methods.tableau import tableau_of
 

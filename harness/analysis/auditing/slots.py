@@ -10,10 +10,10 @@ import numpy as np
 
 from harness.analysis.auditing.residuals import STEP
 from harness.arithmetic.exact import Exact
-from harness.methods.butcher import butcher_form
 from harness.methods.conditions import Array, elementary_weights, to_mpfr, trees
 from harness.methods.export import is_butcher
 from harness.methods.expression import Expr, Operand, Product, Quotient, Slope, Sum
+from harness.methods.forms.butcher import butcher_form
 from harness.methods.program import Line, Ref
 from harness.methods.scheme import Scheme
 from harness.methods.tableau import Tableau, tableau_of

@@ -6,7 +6,7 @@ from math import e, factorial, sqrt
 
 from harness.analysis.closed_forms.arguments import one_of, whole_number
 from harness.analysis.polynomials import Polynomial
-from harness.analysis.sets import Region, maximize
+from harness.analysis.regions.sets import Region, maximize
 
 PARTS = ("whole", "left")
 # Up to here a radius takes a second or less.

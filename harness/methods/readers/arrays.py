@@ -9,7 +9,7 @@ from typing import Any
 
 from harness.arithmetic.exact import Exact
 from harness.errors import HarnessWarning, InputError
-from harness.methods.butcher import butcher_form
+from harness.methods.forms.butcher import butcher_form
 from harness.methods.language import parse_scheme
 from harness.methods.order import orders
 from harness.methods.readers.entries import Entries, is_vector, rows_of, simple_fractions

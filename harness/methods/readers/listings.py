@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 from harness.arithmetic.exact import Exact
 from harness.arithmetic.formula import MAX_DIGITS
 from harness.errors import HarnessWarning, InputError, quoted
-from harness.methods.butcher import butcher_form
+from harness.methods.forms.butcher import butcher_form
 from harness.methods.order import orders
 from harness.methods.program import MAX_STAGES
 from harness.methods.readers.arrays import array_name

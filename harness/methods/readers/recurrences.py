@@ -19,11 +19,11 @@ from harness.methods.expression import (
     f,
     weighted_sum,
 )
-from harness.methods.low_storage import three_s_star, two_n
+from harness.methods.families.low_storage import three_s_star, two_n
+from harness.methods.forms.shu_osher import from_shu_osher
 from harness.methods.program import ERROR, RESULT, Line
 from harness.methods.readers.entries import Entries, is_vector, limit_denominators
 from harness.methods.scheme import Scheme
-from harness.methods.shu_osher import from_shu_osher
 
 _ZERO = Fraction(0)
 

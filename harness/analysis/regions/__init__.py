@@ -1,0 +1,1 @@
+"""Stability regions, and maxima of polynomials over them."""

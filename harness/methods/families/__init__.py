@@ -1,0 +1,1 @@
+"""The coefficients and recurrences of the catalogue's methods."""

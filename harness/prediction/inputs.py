@@ -1,0 +1,60 @@
+"""The rounding that no form of a method changes: inside f, and in the initial value."""
+
+from contextlib import suppress
+from fractions import Fraction
+
+import numpy as np
+
+from harness.arithmetic.base import Arithmetic, Floats, to_floats
+from harness.arithmetic.precision import working_arithmetic
+from harness.arithmetic.systems import FLOAT64, Mpfr
+from harness.errors import InputError
+from harness.integration.norms import difference
+from harness.integration.stepper import Stepper
+from harness.methods.scheme import Scheme
+from harness.prediction.pilot_solve import PilotSolve
+from harness.prediction.roundings import ROUNDING
+from harness.problems.derived import time_arithmetic
+
+_GUARD_BITS = 40
+# Past this many points times components, float32 against float64 stands in for a wider pair.
+_MAX_WIDE_NUMBERS = 10_000
+# Evaluations at each point, and the most numbers that they may give in all.
+_SAMPLES, _MAX_SAMPLED = 4, 1_500
+
+
+def slope_rounding(scheme: Scheme, survey: PilotSolve, working: Arithmetic) -> tuple[Floats, Floats]:
+    """The mean and the mean square of f's error near each point, in units of ε, against wider arithmetic."""
+    problem = survey.problem
+    narrow = working if survey.y.size <= _MAX_WIDE_NUMBERS else working_arithmetic("float32")
+    wide = FLOAT64 if narrow.bits + 20 <= FLOAT64.bits else Mpfr(narrow.bits + _GUARD_BITS)
+    rough, fine = Stepper(scheme, problem, narrow), Stepper(scheme, problem, wide)
+    errors = np.full((max(1, min(_SAMPLES, _MAX_SAMPLED // survey.y.size)), *survey.y.shape), np.nan)
+    for sample, rows in enumerate(errors, 1):
+        # This moves each value enough to round anew, and fills the bits that float64 leaves empty.
+        shrink = 1 - Fraction(sample, 13 * 2 ** min(narrow.bits // 2, 26))
+        factor = narrow.number(shrink)
+        for row, t, y in zip(rows, survey.t.tolist(), survey.y, strict=True):
+            time = Fraction(t) * shrink
+            with suppress(ArithmeticError, InputError):
+                with narrow.active():
+                    state = rough.state(narrow.array(y) * factor)
+                    seen = rough.f(time_arithmetic(narrow).number(time), state)
+                with wide.active():
+                    row[:] = difference(wide, seen, fine.f(wide.number(time), fine.state(state)))
+    once, known = (ROUNDING * survey.taylor[1]) ** 2, np.isfinite(errors).all(axis=0)
+    errors = np.where(known, errors / narrow.eps, 0.0)
+    # A black box rounds alike in both arithmetics, so its rounding can only be assumed.
+    assumed = once * (FLOAT64.eps / working.eps) ** 2 if problem.black_box else 0.0
+    return errors.mean(axis=0), np.where(known, np.mean(errors**2, axis=0), once) + assumed
+
+
+def initial_rounding(survey: PilotSolve, working: Arithmetic) -> Floats:
+    """What rounding the initial value changes at the end, in units of ε; not followed in a large problem."""
+    problem, wide = survey.problem, Mpfr(working.bits + _GUARD_BITS)
+    if survey.propagators is None:
+        return np.zeros(problem.size)
+    with wide.active():
+        exact = tuple(problem.initial(wide))
+    error = difference(wide, tuple(working.numbers(exact)), exact)
+    return to_floats(survey.propagators[0] @ error / working.eps)

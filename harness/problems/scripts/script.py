@@ -1,0 +1,91 @@
+"""Running a user's script without leaving a trace in this process."""
+
+import ast
+import sys
+import threading
+import time
+import warnings
+from contextlib import ExitStack, chdir, redirect_stdout, suppress
+from functools import partial
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.problems.scripts.data import named_files
+from harness.problems.scripts.modules import LocalModules, parse
+from harness.problems.scripts.solves import Solves, Stop
+from harness.shadow.origin import describe, raised_at
+
+# Running a script borrows sys.path, sys.argv, sys.stdout and the working directory.
+_ONE_AT_A_TIME = threading.RLock()
+
+
+class Script:
+    """A script that has run, to its end or to the call of `solve_ivp` that poses its problem.
+
+    Attributes:
+        names: What it defined.
+        has_main: Whether it has a part that runs only as `__main__`.
+        solves: Its calls of `solve_ivp`.
+        files: Itself, the local modules that it imports, and the data files that they name.
+    """
+
+    def __init__(self, path: Path, module_name: str, directory: Path) -> None:
+        tree, file, started = parse(path), path.resolve(), time.time_ns()
+        module = ModuleType(module_name)
+        module.__file__, self.names = str(file), vars(module)
+        self.has_main = any(getattr(node, "value", None) == "__main__" for node in ast.walk(tree))
+        self.solves = Solves(tree, self.names)
+        try:
+            with _ONE_AT_A_TIME, ExitStack() as undo:
+                modules = LocalModules(file.parent, partial(_keep_windows_shut, undo))
+                undo.callback(setattr, sys, "argv", sys.argv)
+                sys.argv = [str(path)]
+                # Scripts often silence warnings, and set how NumPy treats errors and prints.
+                borrowed = warnings.catch_warnings(), np.errstate(), np.printoptions(), chdir(directory)
+                for context in (
+                    *borrowed,
+                    redirect_stdout(sys.stderr),
+                    modules.on_path(),
+                    self.solves.noted(),
+                ):
+                    undo.enter_context(context)
+                with suppress(Stop):
+                    modules.execute(module, file, tree)
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:
+            if not isinstance(error, SystemExit) or error.code:
+                raise InputError(
+                    f"{raised_at(error) or path}: the file raised {describe(error)}. "
+                    "Check that it runs with python."
+                ) from error
+        code = modules.files()
+        data = named_files(code, written_since=started)
+        self.files = list(dict.fromkeys([*code, *data]))
+
+
+def run_script(path: Path, module_name: str) -> Script:
+    """Run a script here, or in its own folder if it misses a file here."""
+    try:
+        return Script(path, module_name, Path.cwd())
+    except InputError as error:
+        if not isinstance(error.__cause__, FileNotFoundError) or path.resolve().parent == Path.cwd():
+            raise
+    return Script(path, module_name, path.resolve().parent)
+
+
+def _keep_windows_shut(undo: ExitStack, package: str) -> None:
+    """While the script runs, plt.show() must not wait for someone to close a window."""
+    if package not in ("matplotlib", "pylab"):
+        return
+    undo.enter_context(sys.modules["matplotlib"].rc_context())
+    if (pyplot := sys.modules.get("matplotlib.pyplot")) is None:
+        return
+    figures = set(pyplot.get_fignums())
+    undo.callback(lambda: [pyplot.close(k) for k in set(pyplot.get_fignums()) - figures])
+    for module in filter(None, (pyplot, sys.modules.get("pylab"))):
+        undo.callback(setattr, module, "show", module.show)
+        vars(module)["show"] = lambda *_, **__: None

@@ -1,0 +1,201 @@
+"""What the results show, in plain sentences that are worked out from the measured figures."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import takewhile
+
+import pandas as pd
+
+from harness.prediction.observed import observed_floor
+from harness.reporting.behaviour import Behaviour, behaviours, step_power
+from harness.reporting.text.evidence import levels, why
+from harness.reporting.views import Runs, View, counted, listed, number, views
+from harness.studies.results import Results
+from harness.studies.store import FAILED
+
+MOST_SERIES = 12
+_MOST_LISTED = 3
+_STOPS = {"stalled": "stalls", "step-limit": "runs out of steps", "non-finite": "stops being finite"}
+_TERMS = (
+    "Terms: a method is written as lines, with names such as y3 and u_new; @butcher is the same method "
+    "written as a Butcher tableau. A line's residual is its rounding error, which reaches the step's result "
+    "times Q_j. M is the largest |Q_j| on the left half of the stability region, and M0 the largest at "
+    "h = 0. ε is the spacing of numbers at 1. Below its floor, a method stalls, or gains accuracy only by "
+    "crawling, if at all."
+)
+
+
+def findings(results: Runs, *, terms: bool = False) -> list[str]:
+    """Short paragraphs on which methods converge, stall or crawl, and why; with `terms`, one on the symbols.
+
+    Of more than `MOST_SERIES` series of runs, those in trouble are told first and the rest are counted.
+    """
+    if terms:
+        return [*findings(results), _TERMS]
+    runs = views(results)
+    stored = results if isinstance(results, Results) else None
+    said = [*_gaps(runs, stored)]
+    if len(runs) == 1 and runs[0]["outcome"] != FAILED:
+        return [*said, *_single(runs[0], _diagnosis(runs[0], stored))]
+    every = behaviours(runs)
+    told = every
+    if len(every) > MOST_SERIES:
+        told = sorted(every, key=lambda one: not one.troubled)[:MOST_SERIES]
+        said.append(
+            f"There are {len(every):,} series of runs. Those that stop early at some setting number "
+            f"{sum(bool(one.stopped) for one in every):,}, and those that crawl "
+            f"{sum(bool(one.crawling) for one in every):,}. Here are {MOST_SERIES}, any in trouble first; "
+            "the tables have them all."
+        )
+    for one in told:
+        rivals = [other for other in every if other.runs[0]["problem"] == one.runs[0]["problem"]]
+        said += _paragraphs(one, rivals, stored)
+    return said
+
+
+def _gaps(runs: Sequence[View], stored: Results | None) -> Iterator[str]:
+    if stored is not None and stored.pending:
+        yield f"The sweep is not finished: it has {counted(stored.pending, 'run')} still to make."
+    elif not runs:
+        yield "There are no runs."
+    if failed := [run for run in runs if run["outcome"] == FAILED]:
+        first = "It is" if len(failed) == 1 else "The first is"
+        run = failed[0]
+        yield f"{counted(len(failed), 'run')} gave no result. {first} {run.title}: {run['message']}"
+
+
+def _diagnosis(run: View, stored: Results | None) -> str:
+    return str((stored.diagnosis(run["run"]) or {}).get("summary", "")) if stored and run["cause"] else ""
+
+
+def _single(run: View, diagnosis: str) -> Iterator[str]:
+    work = counted(run["accepted"], "step") + f" and {int(run['rejected']):,} rejected" * bool(
+        run["rejected"]
+    )
+    if run.completed:
+        ending = f"reaches t = {run['t']:.9g}" + f" in {work}" * run.adaptive + "."
+    else:
+        ending = f"{_STOPS[run['outcome']]} after {work}. {run['message']}"
+    yield from diagnosis.splitlines() or [f"{run.title}, {ending}"]
+    parts = {kind: run[f"{kind}_error"] for kind in ("global", "truncation", "roundoff")}
+    known = [f"the {kind} error is {number(size, 3)}" for kind, size in parts.items() if not math.isnan(size)]
+    sentences = [f"At t = {run['t']:.9g} {listed(known)}."] if known else []
+    if run.completed and _mostly_roundoff(run):
+        sentences.append("Roundoff, not truncation, sets the error.")
+    if run["predicted_floor"] > 0:
+        sentences.append(f"The predicted floor of the tolerance is {number(run['predicted_floor'])}.")
+    if sentences or run["notes"]:
+        yield " ".join(filter(None, [*sentences, run["notes"]]))
+    if not diagnosis:
+        alone = Behaviour(run["method"], [run])
+        reasons = why(run) if run.adaptive and alone.troubled else [*_one_step(run), levels(run)]
+        yield " ".join(["It crawls."] * bool(alone.crawling) + reasons)
+    yield from (str(part) for part in (run.budget, run.growth) if part is not None)
+
+
+def _one_step(run: View) -> Iterator[str]:
+    if run["accepted"] and (steps := run.table("steps")) is not None:
+        typical = steps["step_roundoff"][steps["accepted"]].median()
+        yield f"One step makes a roundoff error of typically {number(typical)}."
+
+
+def _paragraphs(one: Behaviour, rivals: Sequence[Behaviour], stored: Results | None) -> Iterator[str]:
+    sentences = [f"On {one.runs[0]['problem']}, {one.name} {_outcomes(one)}.", *_accuracy(one)]
+    if one.crawling:
+        sentences += [_crawl(one), *_beaten(one, rivals)]
+    sentences += _floor(one)
+    if not one.troubled:
+        sentences.append(levels(one.runs[-1]))
+    yield " ".join(sentences)
+    cases = [
+        ("stall" if run["outcome"] == "stalled" else "stop", run) for run in one.stopped[:1] if run.adaptive
+    ]
+    for verb, run in [("crawl", one.telling)] * bool(one.crawling) + cases:
+        reasons = " ".join(_diagnosis(run, stored).splitlines() or why(run))
+        yield f"Why does {one.name} {verb} on {run['problem']}? {reasons}"
+
+
+def _outcomes(one: Behaviour) -> str:
+    kinds = {"completes": one.completed}
+    kinds |= {verb: [run for run in one.stopped if run["outcome"] == name] for name, verb in _STOPS.items()}
+    return listed([f"{verb} {_settings(runs, one.runs)}" for verb, runs in kinds.items() if runs])
+
+
+def _settings(some: Sequence[View], every: Sequence[View]) -> str:
+    """The tolerances or steps of some runs of a series: as a range only if no other run lies within it."""
+    values = list(dict.fromkeys(map(_setting, some)))
+    unbroken = every.index(some[-1]) - every.index(some[0]) == len(some) - 1
+    if unbroken and len(values) > 2:
+        text = f"from {values[0]} to {values[-1]}"
+        return f"at every tolerance {text}" if some[0].adaptive else f"with every number of steps {text}"
+    if len(values) > 2 * _MOST_LISTED:
+        values = [*values[:_MOST_LISTED], f"{len(values) - _MOST_LISTED} more"]
+    return f"at tolerance {listed(values)}" if some[0].adaptive else f"with {listed(values)} steps"
+
+
+def _setting(run: View) -> str:
+    return number(run["tol"], 6) if run.adaptive else f"{int(run['steps']):,}"
+
+
+def _mostly_roundoff(run: View) -> bool:
+    """A truncation error that has no digits beside a known global error is too small to matter."""
+    if math.isnan(run["truncation_error"]):
+        return bool(run["roundoff_error"] > run["global_error"] / 2)
+    return bool(run["roundoff_error"] > run["truncation_error"])
+
+
+def _accuracy(one: Behaviour) -> Iterator[str]:
+    known = [run for run in one.completed if math.isfinite(run["global_error"])]
+    if not known:
+        if sizes := [run["roundoff_error"] for run in one.completed if math.isfinite(run["roundoff_error"])]:
+            yield f"Its global error is not known; its roundoff error is at most {number(max(sizes))}."
+        return
+    best = min(known, key=lambda run: run["global_error"])
+    error = f"{number(best['global_error'])} {_settings([best], one.runs)}"
+    error += f", in {counted(best['accepted'], 'step')}" * best.adaptive
+    limited = list(takewhile(_mostly_roundoff, reversed(known)))[::-1]
+    if limited:
+        yield f"Its least error is {error}."
+        yield f"Roundoff exceeds truncation {_settings(limited, one.runs)}."
+        return
+    converges = len(known) > 2 and best is known[-1] and best["global_error"] < known[0]["global_error"] / 10
+    falls = f"It converges: its error falls from {number(known[0]['global_error'])} to"
+    roundoff = number(best["roundoff_error"])
+    yield f"{falls if converges else 'Its least error is'} {error}; the roundoff error there is {roundoff}."
+
+
+def _crawl(one: Behaviour) -> str:
+    runs = one.crawling[-_MOST_LISTED:]
+    counts = [f"{counted(run['accepted'], 'step')} at {_setting(run)}" for run in runs]
+    first = runs[0] if len(runs) > 1 else one.completed[-min(2, len(one.completed))]
+    power = step_power(first, runs[-1])
+    pace = f", which is {number(10**power)} times the steps for each digit" if abs(power) < 10 else ""
+    return f"It crawls: {listed(counts)}{pace}."
+
+
+def _beaten(one: Behaviour, rivals: Sequence[Behaviour]) -> Iterator[str]:
+    """The most accurate rival that does better with less work, at the tolerance that tells most."""
+    run = one.telling
+    better = [
+        (other["global_error"], rival.name, other["evaluations"])
+        for rival in rivals
+        for other in rival.completed
+        if (other["tol"], other.relative) == (run["tol"], run.relative)
+        and other["global_error"] < run["global_error"]
+        and other["evaluations"] < run["evaluations"]
+    ]
+    if better:
+        error, name, work = min(better)
+        yield (
+            f"At {_setting(run)} its error is {number(run['global_error'])} after "
+            f"{int(run['evaluations']):,} evaluations of f, "
+            f"where {name} has {number(error)} after {int(work):,}."
+        )
+
+
+def _floor(one: Behaviour) -> Iterator[str]:
+    rows = pd.DataFrame([run.row for run in one.runs])
+    if one.runs[0].adaptive and (observed := observed_floor(rows)) is not None:
+        predicted = rows["predicted_floor"].dropna()
+        beside = f", and {number(predicted.median())} was predicted" if len(predicted) else ""
+        yield f"Its observed floor is {number(observed)}{beside}."

@@ -1,0 +1,1 @@
+"""Rewriting a method so that it makes less roundoff."""

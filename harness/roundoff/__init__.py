@@ -1,0 +1,1 @@
+"""Measuring the roundoff of a run against its references."""

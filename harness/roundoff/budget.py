@@ -1,0 +1,210 @@
+"""The error budget: a run's roundoff error split by line and by source."""
+
+from dataclasses import dataclass
+from html import escape
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from harness.arithmetic.base import Floats
+from harness.errors import InputError
+from harness.integration.integrator import Integrator
+from harness.integration.linearised import TangentStep
+from harness.integration.norms import max_norm, two_norm
+from harness.methods.program import Program
+from harness.roundoff.factors import factors_of
+from harness.roundoff.passes import GlobalReference
+from harness.roundoff.reference import choose_reference
+from harness.roundoff.result import Run
+from harness.roundoff.sources import (
+    COEFFICIENTS,
+    INITIAL_VALUE,
+    INSIDE_F,
+    OPERATIONS,
+    TIME,
+    SourceSplitter,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Numbers that the linearised step holds at once: 800 MB.
+MAX_NUMBERS = 10**8
+# The lines that matter are the fewest that hold this share of the parts' squared sizes.
+_MATTERS = 0.9
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Budget:
+    """Where a run's roundoff error came from.
+
+    Each table has `per_step` (the root mean square of what a part adds by the end of its own step),
+    `at_end` (all of it, carried to the end of the run) and `share`. A share is the part's component along
+    the observed error, so shares add up to 1 and one that cancels the others is negative.
+
+    Attributes:
+        parts: A row for each line and source; evaluations of f have rows such as `f(y2)`.
+        unexplained: The observed error minus the sum of the parts, over the observed error.
+    """
+
+    method: str
+    problem: str
+    observed: float
+    unexplained: float
+    parts: "pd.DataFrame"
+    by_source: "pd.DataFrame"
+    by_line: "pd.DataFrame"
+
+    @property
+    def blame(self) -> str | None:
+        """The source with the largest part at the end; None if there is no error."""
+        return str(self.by_source["source"].iloc[0]) if self.by_source["at_end"].iloc[0] > 0 else None
+
+    @property
+    def lines_that_matter(self) -> list[str]:
+        """The fewest lines that hold 90% of the lines' squared sizes, largest first."""
+        sizes = self.by_line["at_end"].to_numpy()
+        if not sizes[0] > 0:
+            return []
+        held = np.cumsum((sizes / sizes[0]) ** 2)
+        return [
+            str(line) for line in self.by_line["line"][: 1 + int(np.searchsorted(held, _MATTERS * held[-1]))]
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "observed": self.observed,
+            "unexplained": self.unexplained,
+            "blame": self.blame,
+            "lines_that_matter": self.lines_that_matter,
+            "by_source": self.by_source.to_dict("records"),
+            "by_line": self.by_line.to_dict("records"),
+        }
+
+    def __str__(self) -> str:
+        if self.blame is None:
+            return "The run made no roundoff error."
+        lines = self.lines_that_matter
+        named = ", ".join(lines[:6]) + (f" and {len(lines) - 6} more" if len(lines) > 6 else "")
+        return (
+            f"The roundoff error is {self.observed:.3g}. Its largest source is: {self.blame} "
+            f"({self.by_source['at_end'].iloc[0]:.3g}). It is made mostly in {named}. "
+            f"The parts leave {100 * self.unexplained:.2g}% of it unexplained."
+        )
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return (
+            f"<p>{escape(str(self))}</p>{self.by_source.to_html(index=False, float_format='{:.3g}'.format)}"
+        )
+
+
+def budget_work(run: Run) -> float:
+    """Roughly the seconds that `budget` takes, for callers that make one only where it is cheap."""
+    program, n = run.scheme.program, run.problem.size
+    rows, terms = 2 * len(_rows(program)), sum(len(value.terms) for value in program.values)
+    if _numbers(run) > MAX_NUMBERS:
+        return np.inf
+    derivatives = rows * 2e-5 if n > 32 and run.problem.spectrum is None else min(n, 32) ** 2 * 2e-6
+    return run.accepted * (
+        terms * (4e-6 + n * 1e-6 + rows * n * 2e-9) + run.scheme.stages * (5e-5 + derivatives)
+    )
+
+
+def budget(run: Run) -> Budget:
+    """Split a run's roundoff error by line and by source, each carried on by the linearised scheme.
+
+    The run is made again, bit for bit, so it may have been recorded at any level.
+    """
+    if _numbers(run) > MAX_NUMBERS:
+        raise InputError(
+            f"A budget of {run.scheme.name} with {run.problem.size:,} components needs more than "
+            f"{MAX_NUMBERS:,} numbers at once. Use a smaller size of the problem."
+        )
+    integrator = run.integrator(keep_lines=True)
+    problem, program = integrator.problem, run.scheme.program
+    arithmetic = choose_reference(problem, run.settings, factors_of(run.scheme).gain).arithmetic
+    reference, splitter = (
+        GlobalReference(run.scheme, problem, arithmetic),
+        SourceSplitter(integrator, arithmetic),
+    )
+    tangent, rows = TangentStep(program), _rows(program)
+    count = len(rows)
+    labels = [program.values[j].label for j, _ in rows]
+    groups = {
+        "line": _Groups(labels),
+        "source": _Groups([source for _, source in rows]),
+        "part": _Groups(range(count)),
+    }
+    # The first half of the rows is what earlier steps made; the second is what this one makes.
+    u, carry = np.zeros((2, 2 * count, problem.size))
+    u[0] = reference.roundoff(integrator.u)
+    for attempt in islice(integrator, run.accepted + run.rejected):
+        if not attempt.accepted:
+            continue
+        reference.follow(attempt)
+        residuals, derivatives = splitter.split(attempt)
+        planted: list[list[tuple[int, Floats]]] = [[] for _ in program.values]
+        for row, (j, source) in enumerate(rows[1:], count + 1):
+            planted[j].append((row, residuals[j, source]))
+        u, carry = tangent(float(attempt.h), derivatives, u, carry, planted)
+        for group in groups.values():
+            group.note_step(max_norm(problem, group.add_up(u[count:])))
+        for changes in (u, carry):
+            changes[:count] += changes[count:]
+            changes[count:] = 0.0
+    observed, made = reference.roundoff(integrator.u), u[:count]
+    size, missed = (float(max_norm(problem, error)) for error in (observed, observed - made.sum(axis=0)))
+    tables = {name: group.table(name, integrator, made, observed) for name, group in groups.items()}
+    parts = tables["part"]
+    order = parts.pop("part")
+    parts.insert(0, "line", [labels[i] for i in order])
+    parts.insert(1, "source", [rows[i][1] for i in order])
+    unexplained = missed / size if size else float(missed > 0)
+    return Budget(
+        run.scheme.name, run.problem.name, size, unexplained, parts, tables["source"], tables["line"]
+    )
+
+
+def _rows(program: Program) -> list[tuple[int, str]]:
+    """Each value that can reach the result, with each source of error in it."""
+    reach = program.feeding(program.result) | program.feeding(program.carry_out or 0)
+    rows = [(0, INITIAL_VALUE)]
+    rows += [(j, source) for j in program.lines if j in reach for source in (OPERATIONS, COEFFICIENTS, TIME)]
+    return rows + [(j, source) for j in program.evaluations if j in reach for source in (INSIDE_F, TIME)]
+
+
+def _numbers(run: Run) -> int:
+    return 2 * len(_rows(run.scheme.program)) * len(run.scheme.program.values) * run.problem.size
+
+
+class _Groups:
+    """Rows gathered under names. Parts are added as vectors before any norm is taken."""
+
+    def __init__(self, names: Any) -> None:
+        from scipy.sparse import csr_array
+
+        number = {name: i for i, name in enumerate(dict.fromkeys(names))}
+        self._names, rows = list(number), [number[name] for name in names]
+        self._sum = csr_array((np.ones(len(rows)), (rows, range(len(rows)))))
+        self._root_sum_squares = np.zeros(len(number))
+
+    def add_up(self, parts: Floats) -> Floats:
+        return np.asarray(self._sum @ parts)
+
+    def note_step(self, sizes: Floats) -> None:
+        self._root_sum_squares = np.hypot(self._root_sum_squares, sizes)
+
+    def table(self, column: str, integrator: Integrator, parts: Floats, observed: Floats) -> "pd.DataFrame":
+        import pandas as pd
+
+        sums, length = self.add_up(parts), float(two_norm(observed)) or np.nan
+        columns = {
+            column: self._names,
+            "per_step": self._root_sum_squares / np.sqrt(max(integrator.accepted, 1)),
+            "at_end": max_norm(integrator.problem, sums),
+            "share": (sums / length) @ (observed / length),
+        }
+        return pd.DataFrame(columns).sort_values("at_end", ascending=False, kind="stable", ignore_index=True)

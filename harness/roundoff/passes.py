@@ -1,0 +1,167 @@
+"""The three reference passes: global, local, and line by line."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from functools import cache
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from harness.arithmetic.base import Arithmetic, Array, Floats, Number, State, to_floats
+from harness.arithmetic.double_double import RANGE, DoubleDouble
+from harness.arithmetic.systems import Mpfr
+from harness.integration.integrator import Attempt
+from harness.integration.norms import difference
+from harness.integration.stepper import Stepper
+from harness.methods.scheme import Scheme
+from harness.problems.problem import Problem
+from harness.roundoff.reference import RESOLUTION, Reference
+
+# Fewer steps than this are quicker one at a time than as arrays.
+_LEAST_BATCH = 16
+# What so many bits cannot resolve, float64 cannot hold.
+_UNDERFLOW_BITS = 1200
+
+
+class GlobalReference:
+    """The scheme in high precision from the exact initial value, on the working run's accepted steps."""
+
+    def __init__(self, scheme: Scheme, problem: Problem, arithmetic: Arithmetic) -> None:
+        self.arithmetic, self.stepper = arithmetic, Stepper(scheme, problem, arithmetic)
+        with arithmetic.active():
+            self.u, self._carry = self.stepper.start()
+
+    def follow(self, attempt: Attempt) -> None:
+        """Take the same step, if it was accepted."""
+        if attempt.accepted:
+            with self.arithmetic.active():
+                t, h = self.arithmetic.number(attempt.start), self.arithmetic.number(attempt.length)
+                step = self.stepper.step(self.stepper.times(t, h), h, self.u, self._carry)
+            self.u, self._carry = step.result, step.carry
+
+    def roundoff(self, working: State) -> Floats:
+        """The working state minus the reference's."""
+        return difference(self.arithmetic, working, self.u)
+
+
+class Local(NamedTuple):
+    """The one-step roundoff error and the estimates that should have been seen, a row a step."""
+
+    roundoff: Floats
+    error: Floats | None = None
+    coarse_error: Floats | None = None
+
+
+class _Start(NamedTuple):
+    times: list[Number]
+    h: Number
+    u: State
+    carry: State | None
+
+
+class LocalReference:
+    """The passes that restart from the working run's own values, so that steps are independent."""
+
+    def __init__(self, scheme: Scheme, problem: Problem, reference: Reference) -> None:
+        self._single = Stepper(scheme, problem, reference.arithmetic)
+        fast = None if reference.local is None else Stepper(scheme, problem, reference.local)
+        self._batched = fast if fast and fast.unrolled else None
+        self._paired = fast if isinstance(reference.local, DoubleDouble) else None
+        self._in_bits = cache(lambda bits: Stepper(scheme, problem, Mpfr(bits)))
+
+    def restart(self, attempts: Sequence[Attempt], amplified: Floats) -> Local:
+        """Each step again, from the state that the working run started it with.
+
+        `amplified` is M times the size of each step's values. At a small step the true estimate lies far
+        below the roundoff, so a step whose figures drown in the reference's own is redone with more bits.
+        """
+        groups, problem = list(self._groups(attempts)), self._single.problem
+        parts = (self._restarted(stepper, group) for stepper, group in groups)
+        found = [np.concatenate(column) for column in zip(*parts, strict=True)]
+        bits = min(stepper.arithmetic.bits for stepper, _ in groups)
+        # Bits that did for one step are tried first on the next, since steps mostly go on shrinking.
+        more = 2 * bits
+        for i in [] if problem.black_box else np.flatnonzero(_drowned(found, amplified, bits)).tolist():
+            while True:
+                rows = self._restarted(self._in_bits(more), [attempts[i]])
+                if more >= _UNDERFLOW_BITS or not _drowned(rows, amplified[i], more)[0]:
+                    break
+                more *= 2
+            for column, row in zip(found, rows, strict=True):
+                column[i] = row
+        return Local(*found)
+
+    def _restarted(self, stepper: Stepper, group: Sequence[Attempt]) -> list[Floats]:
+        with stepper.arithmetic.active():
+            step = stepper.step(*self._start(stepper, group))
+            working = self._lift(stepper, [attempt.step.result for attempt in group])
+            if stepper.unrolled:
+                roundoff = tuple(a - b for a, b in zip(working, step.result, strict=True))
+            else:
+                roundoff = working - step.result
+            outputs = (roundoff, step.error, step.coarse_error)
+            return [_rows(output, len(group)) for output in outputs if output is not None]
+
+    def residuals(self, attempts: Sequence[Attempt]) -> Floats:
+        """Every line's residual, with axes step, line and component."""
+        found = []
+        for stepper, group in self._groups(attempts):
+            with stepper.arithmetic.active():
+                lines: Any = [attempt.step.lines for attempt in group]
+                given = self._lift(stepper, lines) if stepper.unrolled else lines[0]
+                found.append(_rows(stepper.residuals(*self._start(stepper, group), given), len(group)))
+        return np.concatenate(found).reshape(len(attempts), -1, self._single.problem.size)
+
+    def _groups(self, attempts: Sequence[Attempt]) -> Iterator[tuple[Stepper, Sequence[Attempt]]]:
+        if self._batched is not None and len(attempts) >= _LEAST_BATCH:
+            yield self._batched, attempts
+            return
+        for attempt in attempts:
+            sizes = (np.abs(y).max() for y in (attempt.u, attempt.step.result))
+            paired = (
+                self._paired if self._paired and all(RANGE[0] < float(x) < RANGE[1] for x in sizes) else None
+            )
+            yield paired or self._single, [attempt]
+
+    def _lift(self, stepper: Stepper, states: Sequence[State]) -> State:
+        """One working state as the stepper's, or many as a tuple with an array for each component."""
+        if stepper is not self._batched:
+            return stepper.state(states[0])
+        rows = np.fromiter(chain.from_iterable(states), np.float64).reshape(len(states), -1)
+        return tuple(stepper.arithmetic.array(np.ascontiguousarray(rows.T)))
+
+    def _start(self, stepper: Stepper, group: Sequence[Attempt]) -> _Start:
+        t, h = (
+            stepper.arithmetic.array(_floats_if_exact(values))
+            if stepper is self._batched
+            else stepper.arithmetic.number(values[0])
+            for values in ([attempt.start for attempt in group], [attempt.length for attempt in group])
+        )
+        carry = None if group[0].carry is None else self._lift(stepper, [attempt.carry for attempt in group])
+        return _Start(stepper.times(t, h), h, self._lift(stepper, [attempt.u for attempt in group]), carry)
+
+
+def _drowned(found: Sequence[Floats], amplified: Floats, bits: int) -> Array:
+    """For each step, whether its roundoff or its estimate is too small for so many bits to give digits of."""
+    smallest = np.min([np.abs(column).max(axis=1) for column in found[:2]], axis=0)
+    return np.asarray(smallest < np.ldexp(RESOLUTION * amplified, 1 - bits))
+
+
+def _rows(values: Any, count: int) -> Floats:
+    """Components as float64, a row for each of `count` steps."""
+    if count == 1:
+        return to_floats(values).reshape(1, -1)
+    rows = np.empty((len(values), count))
+    for row, component in zip(rows, values, strict=True):
+        row[:] = np.asarray(component).astype(np.float64)
+    return rows.T
+
+
+def _floats_if_exact(values: list[Fraction]) -> Any:
+    """The times of an adaptive run are float64 values, which convert far faster than fractions."""
+    floats = [float(value) for value in values]
+    exact = all(
+        x.as_integer_ratio() == value.as_integer_ratio() for x, value in zip(floats, values, strict=True)
+    )
+    return np.array(floats) if exact else values

@@ -1,0 +1,53 @@
+"""What happens when a value that depends on t or y is about to lose its precision."""
+
+import math
+import threading
+from typing import NoReturn
+
+from harness.errors import InputError
+from harness.shadow.origin import called_at
+
+
+class LeakError(InputError):
+    """The user's function cannot be evaluated at full precision."""
+
+    def __init__(
+        self, where: str, cause: str, cure: str = "Write that part with elementary functions"
+    ) -> None:
+        super().__init__(where, cause, cure)
+        self.where, self.cause, self.cure = where, cause, cure
+
+    def __str__(self) -> str:
+        return (
+            f"{self.where}: {self.cause}, so f cannot be followed in another precision. {self.cure}, or pass "
+            "--black-box (black_box=True in Python) to evaluate f in float64 everywhere; rounding inside f "
+            "then goes unmeasured."
+        )
+
+
+class Leak(BaseException):
+    """Unwinds the user's function. It is no `Exception`, so that their handlers let it through."""
+
+
+class _Watch(threading.local):
+    """The call in progress in this thread.
+
+    Attributes:
+        leaks: Where and why it leaked. A bare `except` can stop `Leak`, but not this.
+        comparisons_left: How many more it may make before it is taken to be in an endless loop.
+    """
+
+    comparisons_left: float = math.inf
+    leaks: list[tuple[str | None, str]] | None = None
+
+
+watch = _Watch()
+
+
+def leak(cause: str) -> NoReturn:
+    """Give up the call in progress, noting the user's line."""
+    found = called_at(), cause
+    if watch.leaks is None:
+        raise LeakError(found[0] or "f", "a value that depends on t or y is used in another thread")
+    watch.leaks.append(found)
+    raise Leak

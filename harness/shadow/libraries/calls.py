@@ -1,0 +1,80 @@
+"""Calls into libraries: made as they are on constants, and by a precise rule on anything else."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import islice
+from types import MethodType
+from typing import Any
+
+import numpy as np
+
+from harness.shadow.leaks import leak
+from harness.shadow.libraries import fourier, linear, routines, stencils, tables
+from harness.shadow.libraries.sparse import unwrap_sparse, wrap_sparse
+from harness.shadow.numbers.arrays import MAX_ADOPTED, PreciseArray, adopt, each, is_precise, objects
+from harness.shadow.numbers.base_scalar import Scalar
+from harness.shadow.numbers.elementary import STANDARD
+from harness.shadow.numbers.lowering import on_constants, on_objects
+from harness.shadow.numbers.ufuncs import Condition
+
+# By `public_name`. The rule for a method, or for an object that is called, gets the object first.
+RULES: dict[str, Callable[..., Any]] = {
+    **STANDARD,
+    **routines.RULES,
+    **linear.RULES,
+    **fourier.RULES,
+    **stencils.RULES,
+    **tables.RULES,
+    "numpy.vectorize": lambda vectorized, *values: each(vectorized.pyfunc, *values),
+}
+_KEEP_MATRIX = {
+    f"numpy.{name}"
+    for name in ("linalg.inv", "linalg.solve", "dot", "transpose", "concatenate", "vstack", "hstack")
+}
+
+
+def _is_object(function: Any) -> bool:
+    return not hasattr(function, "__qualname__") or isinstance(function, np.vectorize)
+
+
+def public_name(function: Any) -> str:
+    """A library function's name with its private modules left out, such as "scipy.linalg.norm"."""
+    named = type(function) if _is_object(function) else function
+    module = getattr(named, "__module__", None) or type(getattr(named, "__self__", None)).__module__
+    parts = [part for part in module.split(".") if not part.startswith("_")]
+    return ".".join([*parts, named.__qualname__])
+
+
+def call(function: Any, /, *arguments: Any, **options: Any) -> Any:
+    """Call a library's function for the user's code."""
+    result = _call(function, arguments, options)
+    # NumPy hands np.matrix on, and with it the meaning of `*`.
+    if isinstance(result, PreciseArray) and result.ndim == 2 and public_name(function) in _KEEP_MATRIX:
+        return np.asmatrix(objects(result)) if any(isinstance(x, np.matrix) for x in arguments) else result
+    return result
+
+
+def _call(function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    if function is np.fromiter and arguments:
+        arguments = (list(islice(arguments[0], MAX_ADOPTED)), *arguments[1:])
+    values = (*arguments, *options.values())
+    if isinstance(getattr(function, "__self__", function), np.ufunc) and any(
+        isinstance(value, Scalar | PreciseArray | Condition) for value in values
+    ):
+        return function(*arguments, **options)
+    if not is_precise(values):
+        return wrap_sparse(on_constants(function, unwrap_sparse(arguments), options))
+    if isinstance(function, np.ufunc):
+        return function(*(adopt(objects(value)) for value in arguments), **options)
+    name = public_name(function)
+    if rule := RULES.get(name):
+        if _is_object(function):
+            rule = partial(rule, function)
+        elif name == linear.SPARSE_SOLVE or isinstance(function, MethodType):
+            rule = partial(rule, function.__self__)
+        return rule(*arguments, **options)
+    if name.removeprefix("numpy.") in routines.ON_OBJECTS:
+        return on_objects(function, arguments, options)
+    if name.startswith(("numpy.", "scipy.")):
+        leak(f"{name} works in float64 and has no precise counterpart")
+    return function(*arguments, **options)

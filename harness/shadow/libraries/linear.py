@@ -1,0 +1,168 @@
+"""Products, norms and linear systems of precise arrays."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from harness.arithmetic.base import Array
+from harness.shadow.leaks import leak
+from harness.shadow.numbers.arrays import adopt, each, is_precise, objects, total
+from harness.shadow.numbers.base_scalar import Scalar
+from harness.shadow.numbers.scalars import is_complex, lift
+from harness.shadow.numbers.ufuncs import store
+
+
+def lifted(values: Any) -> Array:
+    """A new array of objects, its constants too made precise: they are about to be mixed with the rest."""
+    return objects(each(lift, values))
+
+
+def scatter(rows: Array, columns: Array, entries: Any, count: int, x: Any) -> Any:
+    """A matrix with `count` rows, given by its entries that are not zero, times a vector or a matrix."""
+    factors = lifted(x)
+    terms = objects(entries).reshape(-1, *[1] * (factors.ndim - 1)) * factors[columns]
+    order = np.argsort(rows, kind="stable")
+    result = np.empty((count, *factors.shape[1:]), dtype=object)
+    for row, group in enumerate(np.split(terms[order], np.searchsorted(rows[order], range(1, count)))):
+        result[row] = total(group)
+    return adopt(result)
+
+
+def product(function: Callable[..., Any], a: Any, b: Any, out: Any = None) -> Any:
+    """`np.dot` or `np.matmul`. The zeros of a constant matrix are skipped, since most matrices are banded."""
+    if 0 < np.ndim(a) <= 2 and 0 < np.ndim(b) <= 2 and np.shape(a)[-1] == np.shape(b)[0]:
+        if np.ndim(a) == 2 and not is_precise(a):
+            matrix = np.asarray(a)
+            rows, columns = np.nonzero(matrix)
+            return store(scatter(rows, columns, matrix[rows, columns], len(matrix), b), out)
+        if np.ndim(b) == 2 and not is_precise(b):
+            return store(product(function, objects(b).T, objects(a).T).T, out)
+        if np.ndim(a) == np.ndim(b) == 1:
+            return total(lifted(a) * objects(b))
+    return store(adopt(function(lifted(a), objects(b))), out)
+
+
+def squared_size(z: Any) -> Any:
+    """|z|², with no square root taken."""
+    return z.real * z.real + z.imag * z.imag if is_complex(z) else z * z
+
+
+def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False, **_: Any) -> Any:
+    """`np.linalg.norm`, for vectors and the Frobenius norm."""
+    x, over = adopt(lifted(x)), {"axis": axis, "keepdims": keepdims}
+    of_matrix = np.ndim(x) == 2 if axis is None else np.size(axis) == 2
+    if ord in (None, "fro") or (ord == 2 and not of_matrix):
+        return np.sqrt(np.add.reduce(each(squared_size, x), **over))
+    if of_matrix or ord == 0:
+        leak(f"this norm (ord={ord}) has no precise counterpart")
+    if ord in (np.inf, -np.inf):
+        return (np.maximum if ord > 0 else np.minimum).reduce(abs(x), **over)
+    return np.add.reduce(abs(x) ** ord, **over) ** (1 / lift(ord))
+
+
+def _is_zero(entry: Any) -> bool:
+    return not isinstance(entry, Scalar) and entry == 0
+
+
+def _eliminate(a: Any, b: Array) -> tuple[Array, int]:
+    """[a b] with a made upper triangular by partial pivoting, and the sign of the permutation."""
+    if np.ndim(a) != 2:
+        leak("a stack of linear systems has no precise counterpart")
+    rows, sign = lifted(np.column_stack([objects(a), b])), 1
+    for k in range(len(rows)):
+        pivot = k + int(np.argmax(np.abs(rows[k:, k])))
+        if pivot != k:
+            rows[[k, pivot]], sign = rows[[pivot, k]], -sign
+        for row in rows[k + 1 :]:
+            if row[k]:
+                row[k + 1 :] -= rows[k, k + 1 :] * objects(row[k] / rows[k, k])
+    return rows, sign
+
+
+def _substitute(triangle: Any, b: Any, *, lower: bool = False, unit: bool = False) -> Any:
+    """The solution of a triangular system. Constant zeros are skipped."""
+    a, x = objects(triangle), lifted(objects(b).reshape(len(b), -1))
+    for k in range(len(a)) if lower else reversed(range(len(a))):
+        if not unit:
+            x[k] /= objects(a[k, k])
+        for row in range(k + 1, len(a)) if lower else range(k):
+            if not _is_zero(a[row, k]):
+                x[row] -= objects(a[row, k]) * x[k]
+    return adopt(x.reshape(np.shape(b)))
+
+
+def solve(a: Any, b: Any, *, assume_a: str | None = None, check_finite: bool = True) -> Any:
+    """`np.linalg.solve`; SciPy's options are only hints. A singular matrix gives infinities or NaN."""
+    rows, _ = _eliminate(a, objects(b))
+    return _substitute(rows[:, : len(rows)], rows[:, len(rows) :]).reshape(np.shape(b))
+
+
+def _lu_solve(factors: Any, b: Any) -> Any:
+    """The factors are constants like any other: they keep the values that LAPACK gave them."""
+    (lu, pivots), x = factors, objects(b).copy()
+    for k, pivot in enumerate(pivots):
+        x[[k, pivot]] = x[[pivot, k]]
+    return _substitute(lu, _substitute(lu, x, lower=True, unit=True))
+
+
+def _cho_solve(factor: Any, b: Any) -> Any:
+    c, lower = factor
+    adjoint = np.conjugate(c).T
+    return _substitute(adjoint if lower else c, _substitute(c if lower else adjoint, b, lower=True))
+
+
+def _sparse_solve(lu: Any, b: Any) -> Any:
+    x = objects(b)[np.argsort(lu.perm_r)]
+    return _substitute(lu.U.toarray(), _substitute(lu.L.toarray(), x, lower=True, unit=True))[lu.perm_c]
+
+
+def determinant(a: Any) -> Any:
+    """`np.linalg.det`."""
+    rows, sign = _eliminate(a, np.empty((len(a), 0), dtype=object))
+    return sign * np.prod(rows.diagonal())
+
+
+def _distances(a: Any, b: Any) -> Any:
+    return norm(lifted(a)[:, None] - objects(b), axis=-1)
+
+
+def _pair_distances(a: Any) -> Any:
+    first, second = np.triu_indices(len(a), 1)
+    return norm(lifted(a)[first] - objects(a)[second], axis=-1)
+
+
+def _square_form(distances: Any) -> Any:
+    count = math.isqrt(2 * len(distances)) + 1
+    matrix, upper = np.full((count, count), 0.0, dtype=object), np.triu_indices(count, 1)
+    matrix[upper] = matrix[upper[::-1]] = distances
+    return adopt(matrix)
+
+
+def _triangular_solve(a: Any, b: Any, *, lower: bool = False) -> Any:
+    return _substitute(a, b, lower=lower)
+
+
+_SHARED: dict[str, Callable[..., Any]] = {
+    "norm": norm,
+    "solve": solve,
+    "det": determinant,
+    "inv": lambda a: solve(a, np.eye(len(a))),
+}
+# The method of what `splu` returns, which is also what `factorized` returns.
+SPARSE_SOLVE = "builtins.SuperLU.solve"
+RULES: dict[str, Callable[..., Any]] = {
+    **{f"{root}.linalg.{name}": rule for name, rule in _SHARED.items() for root in ("numpy", "scipy")},
+    "numpy.linalg.vector_norm": lambda x, ord=2, axis=None, keepdims=False: norm(
+        objects(x).ravel() if axis is None else x, ord, axis, keepdims
+    ),
+    "scipy.linalg.lu_solve": _lu_solve,
+    "scipy.linalg.cho_solve": _cho_solve,
+    "scipy.linalg.solve_triangular": _triangular_solve,
+    "scipy.sparse.linalg.linsolve.spsolve": lambda a, b: solve(a.constant().toarray(), b),
+    "scipy.spatial.distance.cdist": _distances,
+    "scipy.spatial.distance.pdist": _pair_distances,
+    "scipy.spatial.distance.squareform": _square_form,
+    SPARSE_SOLVE: _sparse_solve,
+}

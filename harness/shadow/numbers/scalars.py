@@ -1,0 +1,282 @@
+"""Real and complex numbers that depend on t or y."""
+
+from __future__ import annotations
+
+import numbers
+import operator
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import gmpy2
+import numpy as np
+from gmpy2 import mpfr
+
+from harness.shadow.leaks import leak, watch
+from harness.shadow.numbers.base_scalar import Scalar
+from harness.shadow.numbers.operations import Fixed
+from harness.shadow.numbers.tape import apply, value_of
+
+PLAIN_REAL = (float, int, np.floating, np.integer, np.bool_, Fraction)
+PLAIN_COMPLEX = (complex, np.complexfloating)
+NUMBERS = (Scalar, *PLAIN_REAL, *PLAIN_COMPLEX)
+# Larger whole exponents go through the general power.
+_MAX_WHOLE_EXPONENT = 1024
+# A larger integer is no index or count. Divided by another, it would give back a float64.
+_MAX_WHOLE = 2**44
+# gmpy2's precision in a thread that has set none.
+_DEFAULT_BITS = 53
+
+Binary = Callable[[Any, Any], Any]
+
+
+def raw(value: Any) -> Any:
+    """The `mpfr` or node inside a `Real`, or a constant rounded to the current precision."""
+    if type(value) is Real:
+        return value.value
+    if isinstance(value, float | int):
+        return mpfr(value)
+    if isinstance(value, PLAIN_REAL):
+        return mpfr(float(value))
+    if isinstance(value, np.ndarray) and value.size == 1:
+        return raw(value.item())
+    raise TypeError(f"expected a real number, not {type(value).__name__}")
+
+
+def lift(value: Any) -> Any:
+    """Any number as a `Real` or `Complex`, so that arithmetic on it is no longer float64."""
+    if isinstance(value, Scalar):
+        return value
+    return Complex(value.real, value.imag) if isinstance(value, PLAIN_COMPLEX) else Real(raw(value))
+
+
+def is_complex(value: Any) -> bool:
+    """Whether a scalar, precise or plain, has a complex type."""
+    return isinstance(value, (Complex, *PLAIN_COMPLEX))
+
+
+def _mixed(operation: Binary, x: Any, y: Any) -> Any:
+    """An operator of a `Real` with something that is not a real number."""
+    if isinstance(x, list | tuple) or isinstance(y, list | tuple):
+        return operation(*(np.array(z, dtype=object) if isinstance(z, list | tuple) else z for z in (x, y)))
+    if isinstance(x, PLAIN_COMPLEX) or isinstance(y, PLAIN_COMPLEX):
+        return operation(lift(x), lift(y))
+    return NotImplemented
+
+
+def _operators(operation: Binary, inner: Binary | None = None) -> tuple[Binary, Binary]:
+    """An operator of `Real` and its reflection."""
+    compute = inner or operation
+
+    def forward(x: Real, y: Any) -> Any:
+        if type(y) is Real:
+            return Real(compute(x.value, y.value))
+        return Real(compute(x.value, raw(y))) if isinstance(y, PLAIN_REAL) else _mixed(operation, x, y)
+
+    def reflected(y: Real, x: Any) -> Any:
+        return Real(compute(raw(x), y.value)) if isinstance(x, PLAIN_REAL) else _mixed(operation, x, y)
+
+    return forward, reflected
+
+
+def compare(name: str, x: Any, y: Any) -> Any:
+    """A comparison, as a truth value or a node. Time kept in float64 is compared with unrounded constants."""
+    a, b = raw(x), raw(y)
+    if max(a.precision, b.precision) > gmpy2.get_context().precision:
+        a, b = (mpfr(z, _DEFAULT_BITS, _EXACT) if isinstance(z, float) else raw(z) for z in (x, y))
+    return apply(name, a, b)
+
+
+_EXACT = gmpy2.context()
+
+
+def _comparison(name: str) -> Binary:
+    def method(x: Real, y: Any) -> Any:
+        if not isinstance(y, (Real, *PLAIN_REAL)):
+            return NotImplemented
+        watch.comparisons_left -= 1
+        if watch.comparisons_left < 0:
+            leak("a loop does not end with so few bits (does it iterate to a fixed tolerance?)")
+        return np.True_ if compare(name, x, y) else np.False_
+
+    return method
+
+
+class Real(Scalar):
+    """A real number. Each operation rounds as the current gmpy2 context says."""
+
+    __slots__ = ("value",)
+    imag = 0.0
+
+    def __init__(self, value: Any) -> None:
+        if value.precision == _DEFAULT_BITS and watch.leaks is None:
+            leak("a value is computed outside the call of f")
+        self.value = value
+
+    __add__, __radd__ = _operators(operator.add)
+    __sub__, __rsub__ = _operators(operator.sub)
+    __mul__, __rmul__ = _operators(operator.mul)
+    __truediv__, __rtruediv__ = _operators(operator.truediv)
+    __mod__, __rmod__ = _operators(operator.mod, lambda x, y: apply("remainder", x, y))
+    __floordiv__, __rfloordiv__ = _operators(operator.floordiv, lambda x, y: apply("floor_divide", x, y))
+    _general_power, __rpow__ = _operators(operator.pow, lambda x, y: apply("power", x, y))
+    __lt__, __le__ = _comparison("less"), _comparison("less_equal")
+    __gt__, __ge__ = _comparison("greater"), _comparison("greater_equal")
+    __eq__, __ne__ = _comparison("equal"), _comparison("not_equal")
+    __hash__ = Scalar.__hash__
+    conjugate = conj = Scalar._itself
+
+    @property
+    def real(self) -> Real:
+        return self
+
+    def __pow__(self, exponent: Any) -> Any:
+        if not isinstance(exponent, PLAIN_REAL) or not abs(power := float(exponent)) <= _MAX_WHOLE_EXPONENT:
+            return self._general_power(exponent)
+        if power == 2:
+            return Real(self.value * self.value)
+        if power == 0.5:
+            return real_function("sqrt", self)
+        if power.is_integer():
+            return Real(apply(Fixed("integer_power", int(power)), self.value))
+        if (2 * power).is_integer():
+            return Real(apply(Fixed("root_power", int(2 * power)), self.value))
+        return self._general_power(exponent)
+
+    def __divmod__(self, other: Any) -> tuple[Any, Any]:
+        return self // other, self % other
+
+    def __rdivmod__(self, other: Any) -> tuple[Any, Any]:
+        return other // self, other % self
+
+    def __neg__(self) -> Real:
+        return Real(apply("negative", self.value))
+
+    def __abs__(self) -> Real:
+        return Real(apply("absolute", self.value))
+
+    def __bool__(self) -> bool:
+        return bool(self != 0)
+
+    def _whole(self, rounding: str) -> int:
+        rounded = apply(rounding, self.value)
+        # Using the comparison tells a tape that what follows holds for this integer only.
+        if not apply("equal", rounded, value_of(rounded)):
+            raise FloatingPointError("cannot convert NaN to an integer")
+        if abs(value_of(rounded)) > _MAX_WHOLE:
+            leak("the digits of a value that depends on t or y are moved into an integer")
+        return int(value_of(rounded))
+
+    def __int__(self) -> int:
+        return self._whole("trunc")
+
+    __trunc__ = __int__
+
+    def __floor__(self) -> int:
+        return self._whole("floor")
+
+    def __ceil__(self) -> int:
+        return self._whole("ceil")
+
+    def __round__(self, digits: int | None = None) -> Any:
+        return self._whole("rint") if digits is None else self.round(digits)
+
+    def round(self, decimals: int = 0) -> Any:
+        scale = lift(10) ** decimals
+        return real_function("rint", self * scale) / scale
+
+    def is_integer(self) -> bool:
+        return bool(self % 1 == 0)
+
+    def __repr__(self) -> str:
+        # The mark keeps the text from being read back as a float.
+        return f"~{float(value_of(self.value))}"
+
+
+def real_function(name: str, *arguments: Any) -> Real:
+    """One of the real operations, on numbers that may be constants."""
+    return Real(apply(name, *map(raw, arguments)))
+
+
+def _complex_operators(operation: Binary) -> tuple[Binary, Binary]:
+    """An operator of `Complex` and its reflection, from one whose operands are both precise."""
+    return (
+        lambda x, y: operation(x, lift(y)) if isinstance(y, NUMBERS) else NotImplemented,
+        lambda y, x: operation(lift(x), y) if isinstance(x, NUMBERS) else NotImplemented,
+    )
+
+
+def _product(x: Any, y: Any) -> Complex:
+    if type(x) is Real:
+        x, y = y, x
+    if type(y) is Real:
+        return Complex(x.real * y, x.imag * y)
+    return Complex(x.real * y.real - x.imag * y.imag, x.real * y.imag + x.imag * y.real)
+
+
+def _quotient(x: Any, y: Any) -> Any:
+    if type(y) is Real:
+        return Complex(x.real / y, x.imag / y)
+    # Dividing by |y| twice, and not once by its square, keeps narrow formats from overflowing.
+    size = abs(y)
+    return x * (y.conjugate() / size) / size
+
+
+def _power(x: Any, y: Any) -> Any:
+    return Complex(float(y == 0), 0.0) if x == 0 else (y * Complex(x.real, x.imag).log()).exp()
+
+
+class Complex(Scalar):
+    """A complex number as two `Real` ones, so that it rounds as complex hardware arithmetic does."""
+
+    __slots__ = ("imag", "real")
+
+    def __init__(self, real: Any, imag: Any) -> None:
+        self.real, self.imag = lift(real), lift(imag)
+
+    __add__, __radd__ = _complex_operators(lambda x, y: Complex(x.real + y.real, x.imag + y.imag))
+    __sub__, __rsub__ = _complex_operators(lambda x, y: Complex(x.real - y.real, x.imag - y.imag))
+    __mul__, __rmul__ = _complex_operators(_product)
+    __truediv__, __rtruediv__ = _complex_operators(_quotient)
+    _general_power, __rpow__ = _complex_operators(_power)
+    __eq__ = _complex_operators(lambda x, y: x.real == y.real and x.imag == y.imag)[0]
+    __hash__ = Scalar.__hash__
+
+    def __pow__(self, exponent: Any) -> Any:
+        if not isinstance(exponent, PLAIN_REAL) or not float(exponent).is_integer():
+            return self._general_power(exponent)
+        count = int(exponent)
+        if count < 0:
+            return 1 / self**-count
+        if count <= 1:
+            return self if count else Complex(1, 0)
+        half = self ** (count // 2)
+        return half * half * self if count % 2 else half * half
+
+    def __neg__(self) -> Complex:
+        return Complex(-self.real, -self.imag)
+
+    def __abs__(self) -> Real:
+        return real_function("hypot", self.real, self.imag)
+
+    def __bool__(self) -> bool:
+        return bool(self.real or self.imag)
+
+    def conjugate(self) -> Complex:
+        return Complex(self.real, -self.imag)
+
+    conj = conjugate
+
+    def exp(self) -> Any:
+        turn = Complex(real_function("cos", self.imag), real_function("sin", self.imag))
+        return turn * real_function("exp", self.real)
+
+    def log(self) -> Complex:
+        return Complex(real_function("log", abs(self)), real_function("arctan2", self.imag, self.real))
+
+    def __repr__(self) -> str:
+        return f"({self.real} + {self.imag}j)"
+
+
+numbers.Real.register(Real)
+numbers.Complex.register(Complex)

@@ -1,0 +1,142 @@
+"""NumPy's ufuncs on precise scalars and arrays."""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from harness.arithmetic.base import Array
+from harness.shadow.leaks import leak
+from harness.shadow.numbers.arrays import adopt, each, is_precise, objects, total
+from harness.shadow.numbers.base_scalar import Scalar
+from harness.shadow.numbers.elementary import evaluate, holds
+from harness.shadow.numbers.lowering import asks_for_float64, on_constants
+from harness.shadow.numbers.operations import TESTS
+from harness.shadow.numbers.scalars import NUMBERS
+from harness.shadow.numbers.tape import Node, apply
+
+# NumPy's own loops over objects do these as float64 does, and never raise.
+_OBJECT_LOOPS = (np.add, np.subtract, np.multiply, np.negative)
+_LOGIC = {"bitwise_and": "logical_and", "bitwise_or": "logical_or", "invert": "logical_not"}
+
+
+@cache
+def _on_entries(ufunc: Any) -> Any:
+    name = ufunc.__name__
+
+    def entry(*scalars: Any) -> Any:
+        for scalar in scalars:
+            if isinstance(scalar, Scalar):
+                return evaluate(name, *scalars)
+        return ufunc(*scalars).item()
+
+    return ufunc if ufunc in _OBJECT_LOOPS else np.frompyfunc(entry, ufunc.nin, 1, identity=None)
+
+
+def apply_ufunc(ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+    """NumPy's `__array_ufunc__` protocol, for precise scalars and arrays."""
+    name, simple = ufunc.__name__, method == "__call__" and not options
+    if simple and all(isinstance(value, NUMBERS) for value in inputs):
+        # With a NumPy scalar on its left, an operator would come back here.
+        result = evaluate(name, *(x.item() if isinstance(x, np.generic) else x for x in inputs))
+        return np.bool_(result) if name in TESTS else result
+    inputs = tuple(value.decided() if isinstance(value, Condition) else value for value in inputs)
+    if not is_precise((inputs, options.get("out"), options.get("initial"))):
+        return on_constants(getattr(ufunc, method), inputs, options)
+    if name == "matmul":
+        from harness.shadow.libraries.linear import product
+
+        return store(product(np.matmul, *inputs), *options.get("out", [None]))
+    if name.startswith("logical_"):
+        return getattr(ufunc, method)(*(objects(value).astype(bool) for value in inputs), **options)
+    if ufunc.nout != 1 or ufunc.signature:
+        leak(f"{name} is compiled code with no precise counterpart")
+    if simple and name in TESTS:
+        truths = objects(each(lambda *scalars: holds(name, *scalars), *inputs))
+        return Condition(truths) if truths.size and type(truths.flat[0]) is Node else truths.astype(bool)[()]
+    return _elementwise(ufunc, method, inputs, options)
+
+
+def _elementwise(ufunc: Any, method: str, inputs: Sequence[Any], options: dict[str, Any]) -> Any:
+    (out,) = options.pop("out", [None])
+    if not asks_for_float64("dtype", dtype := options.pop("dtype", None)):
+        leak(f"a result is asked for as {np.dtype(dtype)}")
+    # The second argument of these two methods is an index.
+    operands = [x if k == 1 and method in ("at", "reduceat") else objects(x) for k, x in enumerate(inputs)]
+    if method == "at":
+        _require_precise(inputs[0])
+    mask = np.asarray(options.pop("where", True)) if method == "__call__" else True
+    whole = operands[0].ndim == 1 or options.get("axis", 0) is None
+    plain_sum = (
+        not options.get("keepdims") and options.get("where", True) is True and "initial" not in options
+    )
+    if ufunc is np.add and method == "reduce" and whole and plain_sum:
+        return store(total(operands[0].ravel()), out)
+    result = getattr(_on_entries(ufunc), method)(*operands, **options)
+    return store(np.asarray(result, dtype=bool) if ufunc.__name__ in TESTS else adopt(result), out, mask)
+
+
+def _require_precise(array: Any) -> None:
+    if array.dtype != object:
+        leak(f"a value that depends on t or y is stored in a {array.dtype} array")
+
+
+def store(result: Any, out: Any, mask: Any = True) -> Any:
+    """A result, put into the array that the caller supplied for it if there is one."""
+    if out is None:
+        return result
+    if is_precise(result):
+        _require_precise(out)
+    np.copyto(np.asarray(out), np.asarray(result), where=mask)
+    return out
+
+
+class Condition(NDArrayOperatorsMixin):
+    """A comparison of arrays on a tape. `np.where` uses it with no branch; any other use is a branch."""
+
+    def __init__(self, nodes: Array) -> None:
+        self.nodes: Array | None = nodes
+        self._truths = nodes
+
+    def decided(self) -> Array:
+        """The ordinary array of truth values. From now on the tape holds for this outcome only."""
+        if self.nodes is not None:
+            self.nodes, self._truths = None, self._truths.astype(bool)
+        return self._truths
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.decided(), dtype=dtype, copy=copy)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        name, nodes = _LOGIC.get(ufunc.__name__, ufunc.__name__), [getattr(x, "nodes", None) for x in inputs]
+        if (
+            name in _LOGIC.values()
+            and method == "__call__"
+            and not options
+            and all(n is not None for n in nodes)
+        ):
+            return Condition(objects(each(lambda *truths: apply(name, *truths), *nodes)))
+        if "out" in options:
+            options["out"] = tuple(x.decided() if isinstance(x, Condition) else x for x in options["out"])
+        decided = (x.decided() if isinstance(x, Condition) else x for x in inputs)
+        return adopt(getattr(ufunc, method)(*decided, **options))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.decided(), name)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.decided()[index]
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        self.decided()[index] = value
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.decided())
+
+    def __len__(self) -> int:
+        return len(self._truths)
+
+    def __bool__(self) -> bool:
+        return bool(self.decided())

@@ -1,0 +1,109 @@
+"""The user's function called untouched, in float64, as SciPy calls it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from harness.arithmetic.base import Array, Floats
+from harness.errors import InputError
+from harness.shadow.copies.plain import Copier
+from harness.shadow.origin import defined_at, describe, raised_at
+
+
+def is_out_of_range(error: BaseException) -> bool:
+    """Whether Python raised where NumPy would have given an infinity or NaN."""
+    # The words of `math`: up to Python 3.13, from 3.14, and for int(nan); then those of SciPy's input check.
+    signs = ("math domain error", "expected a ", "float NaN to integer", "must not contain infs or NaNs")
+    return isinstance(error, ArithmeticError) or (
+        isinstance(error, ValueError) and any(sign in str(error) for sign in signs)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class UserFunction:
+    """f(t, y, *args), or exact(t), with what it must return.
+
+    Attributes:
+        label: What messages call it.
+        unknowns: The length of its result, in which a complex number counts once.
+    """
+
+    function: Callable[..., Any]
+    label: str
+    args: tuple[Any, ...]
+    unknowns: int
+    is_complex: bool
+
+    @property
+    def size(self) -> int:
+        """Real components of the result."""
+        return self.unknowns * (2 if self.is_complex else 1)
+
+    def copied(self) -> "UserFunction":
+        """A copy as the function stands now, which neither sees later changes nor makes any."""
+        function, args = Copier(self.function).whole((self.function, self.args))
+        return replace(self, function=function, args=args)
+
+    def failure(self, error: BaseException, t: float) -> InputError:
+        """The message for an exception in the function."""
+        if (where := raised_at(error)) is None and isinstance(error, TypeError):
+            call = "f(t, y, *args)" if self.label == "f" else "exact(t, *args)"
+            return InputError(
+                f"{defined_at(self.function)}: {self.label} cannot be called as {call} with "
+                f"{len(self.args)} args ({describe(error)}). Check its parameters against args."
+            )
+        return InputError(
+            f"{where or defined_at(self.function)}: {self.label} raised {describe(error)} at t = {t:g}. "
+            "Mend that line, or check y0 and args."
+        )
+
+    def vector(self, result: Any, dtype: Any) -> Array:
+        """The function's result as a new one-dimensional array."""
+        try:
+            values = np.array(result, dtype=dtype)
+        except (TypeError, ValueError):
+            values = None
+        if values is not None and values.dtype.kind == "O" and dtype is None:
+            return (
+                self.vector(values, complex) if None not in values.ravel().tolist() else self._refuse("None")
+            )
+        if values is None or values.dtype.kind not in "biufcO":
+            return self._refuse(f"a {type(result).__name__} that is not a flat sequence of numbers")
+        if values.shape == (self.unknowns,):
+            return values
+        if values.size != self.unknowns or values.squeeze().ndim > 1:
+            return self._refuse(f"shape {values.shape}" if values.ndim else "a single number")
+        return values.reshape(-1)
+
+    def _refuse(self, found: str) -> Array:
+        raise InputError(
+            f"{defined_at(self.function)}: {self.label} returned {found}, but y0 has shape "
+            f"({self.unknowns},). Return a list or an array with one number for each entry of y0."
+        )
+
+    def returned(self, t: float, y: Any = None, *, strict: bool = False) -> Array:
+        """The result in the type that the function gave it. `y` is None for exact(t).
+
+        Unless `strict`, overflow and leaving a function's domain give NaN, for the controller to reject.
+        """
+        try:
+            if y is None:
+                result = self.function(np.float64(t), *self.args)
+            else:
+                state = np.array(y, dtype=np.float64)
+                state = state.view(np.complex128) if self.is_complex else state
+                result = self.function(np.float64(t), state, *self.args)
+        except (Exception, SystemExit) as error:
+            if strict or not (is_out_of_range(error) or (y is not None and not np.isfinite(y).all())):
+                raise self.failure(error, t) from error
+            return np.full(self.unknowns, np.nan)
+        return self.vector(result, None)
+
+    def __call__(self, t: float, y: Any = None) -> Floats:
+        """The result as real float64 components."""
+        values = self.returned(t, y)
+        if self.is_complex:
+            return values.astype(np.complex128, copy=False).view(np.float64)
+        return values.real.astype(np.float64, copy=False)

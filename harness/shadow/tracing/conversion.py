@@ -1,0 +1,67 @@
+"""Moving numbers between an arithmetic and MPFR, exactly."""
+
+from collections.abc import Callable
+from typing import Any
+
+import gmpy2
+import numpy as np
+
+from harness.arithmetic.base import Arithmetic, Number, Rhs, State, to_floats, to_mpfr
+from harness.arithmetic.systems import Hardware, Mpfr, Mpmath, Quad
+from harness.errors import InputError
+
+# From this size on, the state is an array and not a list.
+ARRAY_SIZE = 32
+
+
+def twin_of(arithmetic: Arithmetic) -> Mpfr:
+    """The MPFR arithmetic with the same numbers. It rounds + − × ÷ and √ exactly as the hardware does."""
+    if isinstance(arithmetic, Mpfr):
+        return arithmetic
+    if isinstance(arithmetic, Hardware):
+        return Mpfr(arithmetic.bits, exponent_bits=int(np.finfo(arithmetic.dtype).nexp))
+    if isinstance(arithmetic, Quad | Mpmath):
+        return Mpfr(arithmetic.bits, exponent_bits=15 if isinstance(arithmetic, Quad) else None)
+    raise InputError(f"A Python function cannot run in {arithmetic.name} arithmetic. Choose a precision.")
+
+
+def as_state(arithmetic: Arithmetic, values: Any) -> State:
+    """Numbers of any kind, each rounded once, in the container that a problem of their size uses."""
+    return arithmetic.array(values) if len(values) >= ARRAY_SIZE else arithmetic.numbers(values)
+
+
+def into_twin(arithmetic: Arithmetic, values: Any) -> list[Any]:
+    """An arithmetic's numbers as those of its twin, which must be active."""
+    if isinstance(arithmetic, Hardware):
+        return list(map(gmpy2.get_context().plus, map(float, values)))
+    if not isinstance(arithmetic, Quad) or not isinstance(values[0], arithmetic.dtype.type):
+        return [+to_mpfr(x) for x in values]
+    # Three float64 pieces hold a binary128 significand. This is far faster than by ratios.
+    rest, exponents = np.frexp(np.asarray(values, arithmetic.dtype))
+    pieces = []
+    with np.errstate(all="ignore"):
+        for _ in range(3):
+            pieces.append(rest.astype(np.float64))
+            rest = rest - pieces[-1].astype(arithmetic.dtype)
+    high, middle, low = pieces[0], np.nan_to_num(pieces[1]), np.nan_to_num(pieces[2])
+    parts = zip(high.tolist(), middle.tolist(), low.tolist(), strict=True)
+    sums = (gmpy2.mpfr(a) + b + c if a else gmpy2.mpfr(a) for a, b, c in parts)
+    return [
+        gmpy2.mul_2exp(x, k) if k >= 0 else gmpy2.div_2exp(x, -k)
+        for x, k in zip(sums, exponents.tolist(), strict=True)
+    ]
+
+
+def through_twin(evaluate: Callable[[Any, Any], Any], arithmetic: Arithmetic) -> Rhs:
+    """A function of `mpfr` numbers as one of the arithmetic's. Time is never rounded on the way in."""
+    twin, is_hardware = twin_of(arithmetic), isinstance(arithmetic, Hardware)
+
+    def rhs(t: Number, y: State) -> State:
+        with twin.active():
+            slope = evaluate(to_mpfr(t), into_twin(arithmetic, y))
+        if is_hardware:
+            array = to_floats(tuple(slope)).astype(arithmetic.dtype)
+            return array if len(array) >= ARRAY_SIZE else list(array)
+        return as_state(arithmetic, slope)
+
+    return rhs

@@ -1,0 +1,94 @@
+"""The numbers that a tape can be replayed on, with their operations."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import gmpy2
+import numpy as np
+
+from harness.arithmetic.systems import Quad
+from harness.shadow.numbers.operations import LOGIC, TESTS, UFUNCS, Fixed, Operation, function_of
+from harness.shadow.tracing.conversion import into_twin, twin_of
+
+Function = Callable[..., Any]
+
+# Python has an operator for each, and NumPy a loop over objects.
+INFIX: dict[Operation, str] = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/"}
+# Repeated multiplication loses up to this many units in the last place.
+_MAX_MULTIPLIED = 8
+# The rest go through MPFR. The remainder of numpy-quaddtype 1.0 is not exact.
+_IN_QUAD = frozenset((*UFUNCS, *TESTS, *LOGIC)) - {"remainder", "floor_divide"}
+
+
+@dataclass(frozen=True)
+class Machine:
+    """A kind of number.
+
+    Attributes:
+        scalar: The function for an operation, on single numbers.
+        vector: The same, on arrays of `dtype`. A truth value may be any number, zero for false.
+        constant: Converts a constant of the tape.
+    """
+
+    dtype: Any
+    scalar: Callable[[Operation], Function]
+    vector: Callable[[Operation], Function]
+    constant: Callable[[Any], Any]
+
+
+def _on_objects(operation: Operation) -> Function:
+    if operation in INFIX or operation in ("negative", "absolute"):
+        ufunc: Function = getattr(np, str(operation))
+        return ufunc
+    return lambda *arrays: np.frompyfunc(function_of(operation), len(arrays), 1)(*arrays)
+
+
+MPFR = Machine(object, function_of, _on_objects, lambda value: value)
+
+
+def _multiplied(x: Any, count: int) -> Any:
+    """x**count for a count of at least 1. It is many times faster than the general power."""
+    if count == 1:
+        return x
+    half = _multiplied(x, count // 2)
+    return half * half * x if count % 2 else half * half
+
+
+def _through_mpfr(quad: Quad, operation: Operation, *arguments: Any) -> Any:
+    arrays = np.broadcast_arrays(*(np.asarray(x, quad.dtype) for x in arguments))
+    with twin_of(quad).active():
+        values = list(map(function_of(operation), *(into_twin(quad, x.reshape(-1)) for x in arrays)))
+    return quad.array(values).reshape(arrays[0].shape)[()]
+
+
+@cache
+def quad_machine(quad: Quad) -> Machine:
+    """binary128, on which the same functions take single numbers and arrays."""
+    zero, one = quad.number(0.0), quad.number(1.0)
+
+    def power(name: str, count: int, x: Any) -> Any:
+        result = _multiplied(np.sqrt(x) if name == "root_power" else x, abs(count))
+        return result if count > 0 else one / result
+
+    def scalar(operation: Operation) -> Function:
+        if isinstance(operation, Fixed):
+            if operation.name.endswith("_power") and 0 < abs(operation.parameter) <= _MAX_MULTIPLIED:
+                return partial(power, *operation)
+        elif operation == "where":
+            return lambda condition, x, y: np.asarray(np.where(condition, x, y))[()]
+        elif operation in _IN_QUAD:
+            ufunc: Function = getattr(np, operation)
+            return ufunc
+        return partial(_through_mpfr, quad, operation)
+
+    def vector(operation: Operation) -> Function:
+        function = scalar(operation)
+        if operation == "where":
+            return lambda condition, x, y: np.where(condition != zero, x, y)
+        if operation in TESTS or operation in LOGIC:
+            return lambda *values: np.where(function(*values), one, zero)
+        return function
+
+    return Machine(quad.dtype, scalar, vector, lambda x: quad.number(x) if isinstance(x, gmpy2.mpfr) else x)

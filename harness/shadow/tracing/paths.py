@@ -1,0 +1,128 @@
+"""Each path through f is recorded once, checked, and replayed from then on.
+
+A replay is right as long as f depends on t and y alone, and each new path tests that it does.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from harness.arithmetic.base import Arithmetic, Number, State, to_floats, to_mpfr
+from harness.arithmetic.systems import Quad
+from harness.shadow.checks import Point, check_agreement
+from harness.shadow.determinism import CALLS_PER_REPEAT, require_same
+from harness.shadow.leaks import watch
+from harness.shadow.numbers.tape import Tape
+from harness.shadow.plain import UserFunction
+from harness.shadow.precise import PreciseFunction
+from harness.shadow.tracing.conversion import as_state, into_twin, twin_of
+from harness.shadow.tracing.machines import MPFR, quad_machine
+from harness.shadow.tracing.replay import Replay, compile_tape
+
+MAX_PATHS = 16
+# Recording, checking and compiling cost as much as tens of calls, so a new path may come only this often.
+_CALLS_PER_PATH = 200
+_CALLS_PER_CHECK = 8 * CALLS_PER_REPEAT
+
+
+class Traced(NamedTuple):
+    """A path through f, and whether it is the only one."""
+
+    replay: Replay
+    branch_free: bool
+
+
+def _record(precise: PreciseFunction, arithmetic: Arithmetic, t: Any, y: Sequence[Any]) -> Traced | None:
+    """The path at this point; None if it is too long or f fails there."""
+    tape = Tape()
+    try:
+        tape.finish(precise.attempt(tape.input(t), [tape.input(component) for component in y]))
+    except Exception:
+        # It is met again, and reported, when f runs without a tape. An endless loop is too slow for that.
+        if watch.comparisons_left < 0:
+            raise
+    tape.recording = False
+    if not tape.outputs:
+        return None
+    machine = quad_machine(arithmetic) if isinstance(arithmetic, Quad) else MPFR
+    return Traced(compile_tape(tape, machine), not tape.guards)
+
+
+def first_path(user: UserFunction, arithmetic: Arithmetic, point: Point) -> Traced | None:
+    """The path at a point that the checks before a run have passed."""
+    twin = twin_of(arithmetic)
+    with twin.active():
+        return _record(PreciseFunction(user), arithmetic, to_mpfr(point[0]), into_twin(twin, point[1]))
+
+
+class Paths:
+    """f in MPFR or binary128, by the recorded path that fits. With no first path, f itself always runs."""
+
+    def __init__(
+        self, user: UserFunction, arithmetic: Arithmetic, warm_up: Point, first: Traced | None
+    ) -> None:
+        self._user, self._arithmetic, self._twin = user, arithmetic, twin_of(arithmetic)
+        self._warm_up, self._records = warm_up, first is not None
+        self._replays = [first.replay] if first else []
+        self._calls = self._recorded = self._direct = 0
+        self._previous: tuple[Number, State] = warm_up
+        self._kept: tuple[Any, list[Any], list[Any]] | None = None
+
+    def __call__(self, t: Number, y: State) -> State:
+        self._calls += 1
+        replays = self._replays
+        for replay in replays:
+            slope = replay(t, y)
+            if slope is not None:
+                if replay is not replays[0]:
+                    replays.remove(replay)
+                    replays.insert(0, replay)
+                break
+        else:
+            with self._twin.active():
+                slope = as_state(self._arithmetic, self._explore(*self._in_twin(t, y)))
+        self._previous = t, y
+        return slope
+
+    def _in_twin(self, t: Number, y: State) -> tuple[Any, list[Any]]:
+        return to_mpfr(t), into_twin(self._arithmetic, y)
+
+    @cached_property
+    def _precise(self) -> PreciseFunction:
+        """First called at a point that no run visits, since f may have kept its last float64 result."""
+        precise = PreciseFunction(self._user)
+        precise(to_mpfr(self._warm_up[0]), into_twin(self._twin, self._warm_up[1]))
+        return precise
+
+    def _explore(self, t: Any, y: list[Any]) -> list[Any]:
+        if not self._records or self._recorded >= MAX_PATHS + self._calls // _CALLS_PER_PATH:
+            # Paths that no longer fit would only cost time.
+            del self._replays[-1:]
+            return self._directly(t, y)
+        self._recorded += 1
+        precise, previous = self._precise, self._in_twin(*self._previous)
+        before = precise(*previous)
+        path = _record(precise, self._arithmetic, t, y)
+        slope = precise(t, y)
+        # A switch that this path has thrown would show at the point before it.
+        require_same(self._user, previous[0], before, precise(*previous))
+        self._check(t, y)
+        if path is not None:
+            self._replays[:] = [path.replay, *self._replays[: MAX_PATHS - 1]]
+        return slope
+
+    def _directly(self, t: Any, y: list[Any]) -> list[Any]:
+        """With no tape to tell of a new branch, calls are checked at intervals."""
+        slope = self._precise(t, y)
+        if not self._direct % CALLS_PER_REPEAT:
+            if self._kept is not None:
+                then, state, earlier = self._kept
+                require_same(self._user, then, earlier, self._precise(then, state))
+            self._kept = t, y, slope
+        self._direct += 1
+        if not self._direct % _CALLS_PER_CHECK:
+            self._check(t, y)
+        return slope
+
+    def _check(self, t: Any, y: list[Any]) -> None:
+        check_agreement(self._user, (float(t), to_floats(y)))

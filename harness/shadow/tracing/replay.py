@@ -1,0 +1,106 @@
+"""Turning a tape into a fast function, which returns None where f would take another path."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from harness.shadow.numbers.operations import Operation
+from harness.shadow.numbers.tape import Tape
+from harness.shadow.tracing.conversion import ARRAY_SIZE
+from harness.shadow.tracing.machines import INFIX, Machine
+
+# It returns the slope in the container that a problem of its size uses.
+Replay = Callable[[Any, Any], Any]
+
+# Arrays pay off once this many operations, on average, can be done by one call of NumPy's.
+_MIN_WIDTH = 16
+
+
+def _needed_steps(tape: Tape) -> list[int]:
+    """The operations that the outputs and the guards depend on, in order."""
+    needed = {*tape.outputs, *tape.guards}
+    for step in reversed(range(len(tape.steps))):
+        if step in needed:
+            needed.update(tape.steps[step][1])
+    return [step for step in sorted(needed) if tape.steps[step][1]]
+
+
+def compile_tape(tape: Tape, machine: Machine) -> Replay:
+    """The tape as a function of t and y."""
+    steps = _needed_steps(tape)
+    depth = [0] * len(tape.steps)
+    layers: dict[tuple[int, Operation], list[int]] = defaultdict(list)
+    for step in steps:
+        operation, arguments = tape.steps[step]
+        depth[step] = 1 + max(map(depth.__getitem__, arguments))
+        layers[depth[step], operation].append(step)
+    if len(tape.outputs) >= ARRAY_SIZE and len(steps) >= _MIN_WIDTH * len(layers):
+        return _layered(tape, machine, sorted(layers.values(), key=lambda layer: depth[layer[0]]))
+    return _straight(tape, machine, steps)
+
+
+def _straight(tape: Tape, machine: Machine, steps: list[int]) -> Replay:
+    """Straight-line code on scalars. Its text holds only step numbers and operators."""
+    size = len(tape.outputs)
+    namespace = {f"v{step}": machine.constant(value) for step, value in tape.constants.items()}
+    lines = [f"{''.join(f'v{k + 1}, ' for k in range(size))}= y"]
+    for step in steps:
+        operation, arguments = tape.steps[step]
+        operands = [f"v{argument}" for argument in arguments]
+        if operation in INFIX:
+            lines.append(f"v{step} = {f' {INFIX[operation]} '.join(operands)}")
+        else:
+            namespace[f"f{step}"] = machine.scalar(operation)
+            lines.append(f"v{step} = f{step}({', '.join(operands)})")
+        if step in tape.guards:
+            lines.append(f"if {'not ' if tape.guards[step] else ''}v{step}: return None")
+    outputs = f"[{', '.join(f'v{step}' for step in tape.outputs)}]"
+    lines.append(f"return {outputs}" if size < ARRAY_SIZE else f"return as_array({outputs})")
+    namespace["as_array"] = lambda values: np.fromiter(values, machine.dtype, size)
+    exec(compile("\n    ".join(["def replay(v0, y):", *lines]), "<traced f>", "exec"), namespace)
+    replay: Replay = namespace["replay"]
+    return replay
+
+
+def _layered(tape: Tape, machine: Machine, layers: list[list[int]]) -> Replay:
+    """Array code: like operations that do not depend on each other are done together."""
+    size = len(tape.outputs)
+    order = [*range(size + 1), *tape.constants, *(step for layer in layers for step in layer)]
+    position = np.zeros(len(tape.steps), dtype=np.intp)
+    position[order] = range(len(order))
+    count, constants = len(order), np.empty(len(tape.constants), dtype=machine.dtype)
+    constants[:] = [machine.constant(value) for value in tape.constants.values()]
+    plan, start = [], size + 1 + len(constants)
+    for layer in layers:
+        columns = position[np.array([tape.steps[step][1] for step in layer])].T
+        function = machine.vector(tape.steps[layer[0]][0])
+        plan.append((function, [_index(column) for column in columns], slice(start, start + len(layer))))
+        start += len(layer)
+    guards, outcomes = position[list(tape.guards)], np.array(list(tape.guards.values()), dtype=bool)
+    outputs = position[tape.outputs]
+
+    def replay(t: Any, y: Any) -> Any:
+        registers = np.empty(count, dtype=machine.dtype)
+        registers[0] = t
+        registers[1 : size + 1] = y if isinstance(y, np.ndarray) else np.fromiter(y, machine.dtype, size)
+        registers[size + 1 : size + 1 + len(constants)] = constants
+        with np.errstate(all="ignore"):
+            for function, sources, target in plan:
+                registers[target] = function(*[registers[source] for source in sources])
+        if len(guards) and not np.array_equal(registers[guards].astype(bool), outcomes):
+            return None
+        return registers[outputs]
+
+    return replay
+
+
+def _index(positions: Any) -> Any:
+    """A slice where one will do, since it copies nothing; one entry broadcasts."""
+    first, gaps = int(positions[0]), np.diff(positions)
+    if not gaps.any():
+        return slice(first, first + 1)
+    if gaps[0] > 0 and (gaps == gaps[0]).all():
+        return slice(first, int(positions[-1]) + 1, int(gaps[0]))
+    return positions

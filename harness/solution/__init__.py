@@ -1,0 +1,1 @@
+"""The true solution of a problem, in high precision."""
