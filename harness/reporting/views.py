@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from harness.errors import InputError, unknown_name
+from harness.methods.scheme import Scheme
 from harness.roundoff.budget import Budget
 from harness.roundoff.growth import Growth
 from harness.roundoff.result import Run
@@ -26,7 +27,7 @@ _VARIANTS = ("precision", "controller", "time_precision", "first_step", "largest
 
 
 @dataclass(frozen=True, eq=False)
-class View:
+class RunView:
     """A run as plots and findings see it. `row` is its summary with all its settings."""
 
     row: Mapping[str, Any]
@@ -40,6 +41,10 @@ class View:
         if isinstance(self.source, Results):
             return self.source.table(self["run"], name)
         return getattr(self.source, name) if self.has(name) else None
+
+    @property
+    def scheme(self) -> Scheme:
+        return self.source.scheme(self["method"]) if isinstance(self.source, Results) else self.source.scheme
 
     def has(self, name: str) -> bool:
         if isinstance(self.source, Results):
@@ -95,10 +100,6 @@ class View:
         """Whether `tol` is a relative tolerance."""
         return bool(self["rtol"] > 0)
 
-    def level(self, factor: str) -> float:
-        """The column M0 or M_left, times ε, in the units of the tolerance."""
-        return float(self[factor] * self["eps"] * (1.0 if self.relative else self["size"]))
-
     @property
     def effort(self) -> str:
         """The tolerance or the number of steps, in words."""
@@ -133,11 +134,11 @@ def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def views(results: Runs) -> list[View]:
+def views(results: Runs) -> list[RunView]:
     """Every run of the results."""
     if isinstance(results, Results):
         settings = {entry["run"]: entry["settings"] for entry in results.manifest["runs"]}
-        return [View({**settings[row["run"]], **row}, results) for row in _rows(results.summary)]
+        return [RunView({**settings[row["run"]], **row}, results) for row in _rows(results.summary)]
     runs = list(results) if isinstance(results, Iterable) else [results]
     for run in runs:
         if not isinstance(run, Run):
@@ -146,14 +147,14 @@ def views(results: Runs) -> list[View]:
                 "Give what harness.run, harness.sweep or harness.load returned."
             )
     rows = _rows(summary_table({**run.settings.to_dict(), "atol": None, **run.summary()} for run in runs))
-    return [View({**row, "atol": run.settings.atol}, run) for row, run in zip(rows, runs, strict=True)]
+    return [RunView({**row, "atol": run.settings.atol}, run) for row, run in zip(rows, runs, strict=True)]
 
 
 def _rows(summary: pd.DataFrame) -> list[dict[str, Any]]:
     return [{str(name): value for name, value in row.items()} for row in summary.to_dict("records")]
 
 
-def select(runs: Sequence[View], where: Mapping[str, Any]) -> list[View]:
+def select(runs: Sequence[RunView], where: Mapping[str, Any]) -> list[RunView]:
     """The runs that have, in each column named, the value given or one of those in a list."""
     chosen = list(runs)
     if not chosen:
@@ -170,7 +171,7 @@ def select(runs: Sequence[View], where: Mapping[str, Any]) -> list[View]:
     return chosen
 
 
-def one(results: Runs, where: Mapping[str, Any]) -> View:
+def single_run(results: Runs, where: Mapping[str, Any]) -> RunView:
     """The only run that `where` leaves."""
     chosen = select(views(results), where)
     if len(chosen) > 1:
@@ -181,24 +182,24 @@ def one(results: Runs, where: Mapping[str, Any]) -> View:
     return chosen[0]
 
 
-def distinct(runs: Iterable[View], column: str) -> list[Any]:
+def distinct(runs: Iterable[RunView], column: str) -> list[Any]:
     """A column's values in the order they come, with None for what is not known."""
     values = (run.row.get(column) for run in runs)
     return list(dict.fromkeys(value if value == value else None for value in values))
 
 
-def grouped(runs: Iterable[View], *columns: str) -> list[list[View]]:
-    groups: dict[str, list[View]] = {}
+def grouped(runs: Iterable[RunView], *columns: str) -> list[list[RunView]]:
+    groups: dict[str, list[RunView]] = {}
     for run in runs:
         groups.setdefault(repr([run.row.get(column) for column in columns]), []).append(run)
     return list(groups.values())
 
 
-def series(runs: Sequence[View]) -> dict[str, list[View]]:
-    """Runs that differ only in their tolerance or their steps, from the cheapest on, under a name."""
+def named_series(runs: Sequence[RunView]) -> dict[str, list[RunView]]:
+    """Runs that differ only in their tolerance or their steps, by name, in order of increasing work."""
     varying = [name for name in _VARIANTS if len(distinct(runs, name)) > 1]
     kinds = {_kind(run) for run in runs}
-    named: dict[str, list[View]] = {}
+    named: dict[str, list[RunView]] = {}
     for run in sorted(runs, key=lambda run: -run["tol"] if run.adaptive else run["steps"]):
         marks = [run[name] if name == "precision" else f"{name} {run[name]}" for name in varying]
         marks += [_kind(run)] * (len(kinds) > 1)
@@ -207,7 +208,7 @@ def series(runs: Sequence[View]) -> dict[str, list[View]]:
     return dict(sorted(named.items(), key=lambda item: methods.index(item[1][0]["method"])))
 
 
-def _kind(run: View) -> str:
+def _kind(run: RunView) -> str:
     return "fixed steps" if not run.adaptive else "rtol" if run.relative else "absolute tolerance"
 
 

@@ -12,14 +12,14 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from PIL import Image
 
-from harness.reporting.behaviour import Behaviour
 from harness.reporting.plots import budget as budget_plots
 from harness.reporting.plots import comparison as comparison_plots
 from harness.reporting.plots import run as run_plots
 from harness.reporting.plots import style
 from harness.reporting.plots.diagnosis import plot_diagnosis
 from harness.reporting.plots.method import plot_region
-from harness.reporting.views import View, distinct, grouped
+from harness.reporting.series import Series
+from harness.reporting.views import RunView, distinct, grouped
 from harness.studies.results import Results
 
 FOLDER = "figures"
@@ -70,9 +70,9 @@ class Gallery:
     results: Results
     written: list[Path] = field(default_factory=list)
 
-    def comparisons(self, runs: Sequence[View]) -> tuple[list[tuple[str, list[Picture]]], int]:
+    def comparisons(self, runs: Sequence[RunView]) -> tuple[list[tuple[str, list[Picture]]], int]:
         """Titled groups of plots, and the number of groups left out."""
-        groups = list(_comparable(runs))
+        groups = list(_groups_to_compare(runs))
         shown = []
         for group in groups[:MOST_COMPARISONS]:
             known = any(run["global_error"] > 0 for run in group)
@@ -96,7 +96,7 @@ class Gallery:
             shown.append((problem, pictures))
         return shown, len(groups) - len(shown)
 
-    def details(self, run: View, alone: bool) -> list[Picture]:
+    def details(self, run: RunView, alone: bool) -> list[Picture]:
         """The figures of one run, as far as it has the records for them."""
         results, name = self.results, run["run"]
         residuals = partial(run_plots.plot_residuals, results, run=name)
@@ -149,12 +149,12 @@ class Gallery:
         return Picture(name, CAPTIONS[kind], b64encode(small.getvalue()).decode())
 
 
-def telling_runs(every: Sequence[Behaviour]) -> list[View]:
+def representative_runs(every: Sequence[Series]) -> list[RunView]:
     """The few runs that get figures of their own: those in trouble first."""
-    return [one.telling for one in sorted(every, key=lambda one: not one.troubled)[:MOST_RUNS]]
+    return [one.representative for one in sorted(every, key=lambda one: not one.has_trouble)[:MOST_RUNS]]
 
 
-def _comparable(runs: Sequence[View]) -> Iterator[list[View]]:
+def _groups_to_compare(runs: Sequence[RunView]) -> Iterator[list[RunView]]:
     """Runs of one problem, in groups of no more series than there are colours."""
     for group in grouped(runs, "problem"):
         if len(grouped(group, "method", "precision")) <= len(style.PALETTE):

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from harness.reporting.behaviour import behaviours
 from harness.reporting.html import figures
 from harness.reporting.html import tables as page_tables
 from harness.reporting.html.figures import Gallery, Picture
+from harness.reporting.series import all_series
 from harness.reporting.text.findings import findings
-from harness.reporting.views import View, distinct, grouped, listed, number, views
+from harness.reporting.views import RunView, distinct, grouped, listed, number, views
 from harness.studies import folder as files
 from harness.studies.results import Results, load
 from harness.studies.store import FAILED
@@ -50,8 +50,8 @@ def _render(results: Results, gallery: Gallery) -> str:
     measured = [run for run in runs if run["outcome"] != FAILED]
     alone = len(runs) == 1
     comparisons, left_out = gallery.comparisons([] if alone else measured)
-    telling = figures.telling_runs(behaviours(runs))
-    details = [(run.title, pictures) for run in telling if (pictures := gallery.details(run, alone))]
+    representative = figures.representative_runs(all_series(runs))
+    details = [(run.title, pictures) for run in representative if (pictures := gallery.details(run, alone))]
     diagnosis = results.diagnosis(runs[0]["run"]) if alone else None
     floors = [] if alone or not measured else results.floors.to_dict("records")
     pages = Environment(
@@ -86,7 +86,7 @@ def _prose(text: str) -> Markup:
     return Markup(re.sub(r"\d[\d.]*e-\d+", r'<span class="whole">\g<0></span>', marked))
 
 
-def _title(runs: Sequence[View]) -> str:
+def _title(runs: Sequence[RunView]) -> str:
     def some(column: str) -> str:
         names = distinct(runs, column)
         return listed(names) if len(names) <= _MOST_NAMED else f"{len(names):,} {column}s"
@@ -94,7 +94,7 @@ def _title(runs: Sequence[View]) -> str:
     return f"Roundoff of {some('method')} on {some('problem')}" if runs else "Roundoff report"
 
 
-def _notes(results: Results, runs: Sequence[View]) -> list[str]:
+def _notes(results: Results, runs: Sequence[RunView]) -> list[str]:
     notes = [
         f"{run.title}: {text}"
         for run in runs
@@ -104,7 +104,7 @@ def _notes(results: Results, runs: Sequence[View]) -> list[str]:
     return [*results.manifest["notes"], *notes[:_MOST_NOTES], *more]
 
 
-def _methods(results: Results, gallery: Gallery, runs: Sequence[View]) -> list[_Method]:
+def _methods(results: Results, gallery: Gallery, runs: Sequence[RunView]) -> list[_Method]:
     firsts = [group[0] for group in grouped(runs, "method")]
     methods = []
     for count, run in enumerate(firsts):

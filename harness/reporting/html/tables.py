@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from harness.reporting.text.tables import figure_text
-from harness.reporting.views import View, number
+from harness.reporting.views import RunView, number
 
 # The drawing's width and height, which the page's template shares.
 SKETCH = (96, 28)
@@ -77,7 +77,7 @@ def table(rows: Sequence[Mapping[Any, Any]], headings: Mapping[str, str]) -> Tab
     return Table(caption, numeric, [list(row) for row in zip(*kept.values(), strict=True)])
 
 
-def run_row(run: View) -> dict[str, Any]:
+def run_row(run: RunView) -> dict[str, Any]:
     """A run's summary, with its growth and what its budget blames."""
     row = {**run.row, "growth": _sketch(run)}
     if run.budget is not None and run.budget.blame is not None:
@@ -94,7 +94,7 @@ def _cell(value: Any) -> Cell:
     return Cell(value if isinstance(value, str) else "")
 
 
-def _sketch(run: View) -> Sketch | None:
+def _sketch(run: RunView) -> Sketch | None:
     if not run["accepted"] > 1 or (steps := run.table("steps")) is None:
         return None
     steps = steps[steps["accepted"]]

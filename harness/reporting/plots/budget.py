@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from harness.errors import InputError
 from harness.reporting.plots import style
-from harness.reporting.views import DRIFT, Runs, number, one
+from harness.reporting.views import DRIFT, Runs, number, single_run
 from harness.roundoff.budget import Budget, budget
 from harness.roundoff.growth import Growth, growth
 from harness.roundoff.result import Run
@@ -111,7 +111,7 @@ def plot_invariants(results: Growth | Runs, ax: Axes | None = None, **where: Any
 def _budget_of(results: Budget | Runs, where: dict[str, Any]) -> tuple[str, Budget]:
     if isinstance(results, Budget):
         return f"{results.method} on {results.problem}", results
-    run = one(results, where)
+    run = single_run(results, where)
     if (made := budget(run.source) if isinstance(run.source, Run) else run.budget) is None:
         raise InputError(f"No budget is stored for {run.title}. Plot the result of harness.run instead.")
     return run.title, made
@@ -126,7 +126,7 @@ def _part_label(size: float, share: float) -> str:
 def _growth_of(results: Growth | Runs, where: dict[str, Any], **options: int) -> Growth:
     if isinstance(results, Growth):
         return results
-    run = one(results, where)
+    run = single_run(results, where)
     if (made := growth(run.source, **options) if isinstance(run.source, Run) else run.growth) is None:
         raise InputError(f"No growth is stored for {run.title}. Plot the result of harness.run instead.")
     return made

@@ -12,7 +12,7 @@ from matplotlib.markers import CARETDOWN
 from harness.arithmetic.base import Floats
 from harness.errors import InputError, unknown_name
 from harness.reporting.plots import style
-from harness.reporting.views import Runs, View, distinct, select, series, views
+from harness.reporting.views import Runs, RunView, distinct, named_series, select, views
 
 ERRORS = ("global_error", "roundoff_error", "truncation_error")
 _LEVELS = {"M0": (":", "$M_0\\,\\varepsilon$"), "M_left": ("--", "$M\\,\\varepsilon$")}
@@ -23,9 +23,9 @@ _BAND_ROW, _MOST_BAND = 0.05, 0.3
 _UNKNOWN_MARKER = "$?$"
 
 
-class _Series(NamedTuple):
+class _Curve(NamedTuple):
     name: str
-    runs: list[View]
+    runs: list[RunView]
     look: style.Look
 
     def column(self, name: str) -> Floats:
@@ -61,7 +61,7 @@ def plot_work_error(
     return ax
 
 
-def _against_tolerance(chosen: Sequence[_Series], ax: Axes | None, column: str, label: str) -> Axes:
+def _against_tolerance(chosen: Sequence[_Curve], ax: Axes | None, column: str, label: str) -> Axes:
     ax = style.axes_or_new(ax, style.TALL_INCHES)
     handles = _draw(ax, chosen, "tol", column, _levels(chosen, "x", "tol"))
     handles += _draw_floors(ax, chosen)
@@ -73,7 +73,7 @@ def _against_tolerance(chosen: Sequence[_Series], ax: Axes | None, column: str, 
     return ax
 
 
-def _draw_floors(ax: Axes, chosen: Sequence[_Series]) -> list[Artist]:
+def _draw_floors(ax: Axes, chosen: Sequence[_Curve]) -> list[Artist]:
     """A pointer on the tolerance axis at each predicted floor that is in view."""
     low, high = ax.get_xlim()
     look: dict[str, Any] = {"ls": "", "marker": CARETDOWN, "ms": 8, "mew": 0}
@@ -93,7 +93,7 @@ def _error_label(error: str) -> str:
     return f"{error.replace('_', ' ')} at the end"
 
 
-def _chosen(results: Runs, where: Mapping[str, Any], adaptive: bool) -> list[_Series]:
+def _chosen(results: Runs, where: Mapping[str, Any], adaptive: bool) -> list[_Curve]:
     everything = views(results)
     runs = [run for run in select(everything, where) if run.adaptive or not adaptive]
     if not runs:
@@ -104,14 +104,14 @@ def _chosen(results: Runs, where: Mapping[str, Any], adaptive: bool) -> list[_Se
             f"Choose one, as in problem={problems[0]!r}."
         )
     looks = style.method_looks(distinct(everything, "method"))
-    chosen: list[_Series] = []
-    for name, members in series(runs).items():
+    chosen: list[_Curve] = []
+    for name, members in named_series(runs).items():
         look = looks[members[0]["method"]]
         # Series that share a colour, such as one method in two precisions, differ in marker.
         markers = np.roll(style.MARKERS, -style.MARKERS.index(look.marker)).tolist()
         taken = {other.look for other in chosen}
         free = (style.Look(look.color, marker) for marker in markers)
-        chosen.append(_Series(name, members, next((one for one in free if one not in taken), look)))
+        chosen.append(_Curve(name, members, next((one for one in free if one not in taken), look)))
     return chosen
 
 
@@ -123,7 +123,7 @@ class _Level(NamedTuple):
     scaled: bool
 
 
-def _levels(chosen: Sequence[_Series], axis: Literal["x", "y"], column: str) -> list[_Level]:
+def _levels(chosen: Sequence[_Curve], axis: Literal["x", "y"], column: str) -> list[_Level]:
     """Each series' M0·ε and M·ε in the units of `column`, where they are near its values."""
     values = np.concatenate([one.column(column) for one in chosen])
     values = values[np.isfinite(values) & (values > 0)]
@@ -139,7 +139,7 @@ def _levels(chosen: Sequence[_Series], axis: Literal["x", "y"], column: str) -> 
     return levels
 
 
-def _draw(ax: Axes, chosen: Sequence[_Series], x: str, y: str, levels: Sequence[_Level]) -> list[Artist]:
+def _draw(ax: Axes, chosen: Sequence[_Curve], x: str, y: str, levels: Sequence[_Level]) -> list[Artist]:
     """Draw the series with their levels and failures, and return the entries of the legend."""
     handles: list[Artist] = []
     spans = {axis: [level.value for level in levels if level.axis == axis] for axis in "xy"}

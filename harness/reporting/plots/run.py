@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from harness.arithmetic.base import Array, Floats
 from harness.errors import InputError, unknown_name
 from harness.reporting.plots import style
-from harness.reporting.views import Runs, View, one
+from harness.reporting.views import Runs, RunView, single_run
 
 # More points than these cannot be told apart, and only make a PDF large.
 _MOST_POINTS, _MOST_COLUMNS, _MOST_LINE_LABELS = 1500, 400, 24
@@ -35,7 +35,7 @@ def plot_error_growth(results: Runs, ax: Axes | None = None, **where: Any) -> Ax
 
     Keywords choose one run of several by columns of the summary, as in `method="dp54", tol=1e-8`.
     """
-    run = one(results, where)
+    run = single_run(results, where)
     tried = _steps(run)
     steps = tried[tried["accepted"]]
     ax = style.axes_or_new(ax, style.TALL_INCHES)
@@ -67,7 +67,7 @@ def plot_error_growth(results: Runs, ax: Axes | None = None, **where: Any) -> Ax
 
 def plot_estimates(results: Runs, ax: Axes | None = None, **where: Any) -> Axes:
     """For each step tried, the error estimate that the controller saw and the one it should have seen."""
-    run = one(results, where)
+    run = single_run(results, where)
     steps = _steps(run)
     if not run.adaptive:
         raise InputError("A run with fixed steps has no controller that estimates mislead. Give a tolerance.")
@@ -109,7 +109,7 @@ def plot_residuals(results: Runs, ax: Axes | None = None, *, show: str = "residu
     """
     if show not in _QUANTITIES:
         raise unknown_name("quantity", str(show), _QUANTITIES)
-    run = one(results, where)
+    run = single_run(results, where)
     if not run.has("stages"):
         raise _not_recorded(run, "stages")
     ax = style.axes_or_new(ax, style.TALL_INCHES)
@@ -145,7 +145,7 @@ def plot_residuals(results: Runs, ax: Axes | None = None, *, show: str = "residu
     return ax
 
 
-def _largest_by_line(run: View, column: str, width: int) -> tuple[list[str], Floats]:
+def _largest_by_line(run: RunView, column: str, width: int) -> tuple[list[str], Floats]:
     """The lines' names, and for each line the largest finite value in every `width` steps."""
     labels: dict[int, str] = {}
     parts = []
@@ -157,17 +157,17 @@ def _largest_by_line(run: View, column: str, width: int) -> tuple[list[str], Flo
     return list(labels.values()), np.asarray(largest, dtype=float)
 
 
-def _steps(run: View) -> pd.DataFrame:
+def _steps(run: RunView) -> pd.DataFrame:
     if (steps := run.table("steps")) is None:
         raise _not_recorded(run, "steps")
     return steps
 
 
-def _not_recorded(run: View, name: str) -> InputError:
+def _not_recorded(run: RunView, name: str) -> InputError:
     return InputError(f"The run of {run.title} has no recorded {name}. Make it with record={name!r}.")
 
 
-def _progress(run: View, start: float, steps: pd.DataFrame) -> tuple[float, Floats, str]:
+def _progress(run: RunView, start: float, steps: pd.DataFrame) -> tuple[float, Floats, str]:
     """The start and each step's end, with the axis label: t, unless the steps are too small to show in it."""
     if run["outcome"] == "stalled":
         return 0.0, np.arange(1.0, len(steps) + 1), f"accepted step, up to t = {run['t']:.6g}"
@@ -211,7 +211,7 @@ def _thinned(wanted: Array, most: int) -> Array:
     return np.take(rows, np.linspace(0, len(rows) - 1, min(len(rows), most)).round().astype(int))
 
 
-def _finish(ax: Axes, run: View) -> Axes:
+def _finish(ax: Axes, run: RunView) -> Axes:
     style.set_title(ax, run.title)
     style.add_grid(ax)
     style.legend_below(ax)

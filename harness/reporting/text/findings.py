@@ -7,9 +7,9 @@ from itertools import takewhile
 import pandas as pd
 
 from harness.prediction.observed import observed_floor
-from harness.reporting.behaviour import Behaviour, behaviours, step_power
+from harness.reporting.series import Series, all_series
 from harness.reporting.text.evidence import levels, why
-from harness.reporting.views import Runs, View, counted, listed, number, views
+from harness.reporting.views import Runs, RunView, counted, listed, number, views
 from harness.studies.results import Results
 from harness.studies.store import FAILED
 
@@ -28,19 +28,19 @@ _TERMS = (
 def findings(results: Runs, *, terms: bool = False) -> list[str]:
     """Short paragraphs on which methods converge, stall or crawl, and why; with `terms`, one on the symbols.
 
-    Of more than `MOST_SERIES` series of runs, those in trouble are told first and the rest are counted.
+    Of more than `MOST_SERIES` series of runs, those in trouble come first and the rest are counted.
     """
     if terms:
         return [*findings(results), _TERMS]
     runs = views(results)
     stored = results if isinstance(results, Results) else None
-    said = [*_gaps(runs, stored)]
+    said = [*_missing_runs(runs, stored)]
     if len(runs) == 1 and runs[0]["outcome"] != FAILED:
         return [*said, *_single(runs[0], _diagnosis(runs[0], stored))]
-    every = behaviours(runs)
+    every = all_series(runs)
     told = every
     if len(every) > MOST_SERIES:
-        told = sorted(every, key=lambda one: not one.troubled)[:MOST_SERIES]
+        told = sorted(every, key=lambda one: not one.has_trouble)[:MOST_SERIES]
         said.append(
             f"There are {len(every):,} series of runs. Those that stop early at some setting number "
             f"{sum(bool(one.stopped) for one in every):,}, and those that crawl "
@@ -53,7 +53,7 @@ def findings(results: Runs, *, terms: bool = False) -> list[str]:
     return said
 
 
-def _gaps(runs: Sequence[View], stored: Results | None) -> Iterator[str]:
+def _missing_runs(runs: Sequence[RunView], stored: Results | None) -> Iterator[str]:
     if stored is not None and stored.pending:
         yield f"The sweep is not finished: it has {counted(stored.pending, 'run')} still to make."
     elif not runs:
@@ -64,11 +64,11 @@ def _gaps(runs: Sequence[View], stored: Results | None) -> Iterator[str]:
         yield f"{counted(len(failed), 'run')} gave no result. {first} {run.title}: {run['message']}"
 
 
-def _diagnosis(run: View, stored: Results | None) -> str:
+def _diagnosis(run: RunView, stored: Results | None) -> str:
     return str((stored.diagnosis(run["run"]) or {}).get("summary", "")) if stored and run["cause"] else ""
 
 
-def _single(run: View, diagnosis: str) -> Iterator[str]:
+def _single(run: RunView, diagnosis: str) -> Iterator[str]:
     work = counted(run["accepted"], "step") + f" and {int(run['rejected']):,} rejected" * bool(
         run["rejected"]
     )
@@ -87,41 +87,41 @@ def _single(run: View, diagnosis: str) -> Iterator[str]:
     if sentences or run["notes"]:
         yield " ".join(filter(None, [*sentences, run["notes"]]))
     if not diagnosis:
-        alone = Behaviour(run["method"], [run])
-        reasons = why(run) if run.adaptive and alone.troubled else [*_one_step(run), levels(run)]
+        alone = Series(run["method"], [run])
+        reasons = why(run) if run.adaptive and alone.has_trouble else [*_one_step(run), levels(run)]
         yield " ".join(["It crawls."] * bool(alone.crawling) + reasons)
     yield from (str(part) for part in (run.budget, run.growth) if part is not None)
 
 
-def _one_step(run: View) -> Iterator[str]:
+def _one_step(run: RunView) -> Iterator[str]:
     if run["accepted"] and (steps := run.table("steps")) is not None:
         typical = steps["step_roundoff"][steps["accepted"]].median()
         yield f"One step makes a roundoff error of typically {number(typical)}."
 
 
-def _paragraphs(one: Behaviour, rivals: Sequence[Behaviour], stored: Results | None) -> Iterator[str]:
+def _paragraphs(one: Series, rivals: Sequence[Series], stored: Results | None) -> Iterator[str]:
     sentences = [f"On {one.runs[0]['problem']}, {one.name} {_outcomes(one)}.", *_accuracy(one)]
     if one.crawling:
-        sentences += [_crawl(one), *_beaten(one, rivals)]
+        sentences += [_crawl(one), *_better_rival(one, rivals)]
     sentences += _floor(one)
-    if not one.troubled:
+    if not one.has_trouble:
         sentences.append(levels(one.runs[-1]))
     yield " ".join(sentences)
     cases = [
         ("stall" if run["outcome"] == "stalled" else "stop", run) for run in one.stopped[:1] if run.adaptive
     ]
-    for verb, run in [("crawl", one.telling)] * bool(one.crawling) + cases:
+    for verb, run in [("crawl", one.representative)] * bool(one.crawling) + cases:
         reasons = " ".join(_diagnosis(run, stored).splitlines() or why(run))
         yield f"Why does {one.name} {verb} on {run['problem']}? {reasons}"
 
 
-def _outcomes(one: Behaviour) -> str:
+def _outcomes(one: Series) -> str:
     kinds = {"completes": one.completed}
     kinds |= {verb: [run for run in one.stopped if run["outcome"] == name] for name, verb in _STOPS.items()}
     return listed([f"{verb} {_settings(runs, one.runs)}" for verb, runs in kinds.items() if runs])
 
 
-def _settings(some: Sequence[View], every: Sequence[View]) -> str:
+def _settings(some: Sequence[RunView], every: Sequence[RunView]) -> str:
     """The tolerances or steps of some runs of a series: as a range only if no other run lies within it."""
     values = list(dict.fromkeys(map(_setting, some)))
     unbroken = every.index(some[-1]) - every.index(some[0]) == len(some) - 1
@@ -133,18 +133,18 @@ def _settings(some: Sequence[View], every: Sequence[View]) -> str:
     return f"at tolerance {listed(values)}" if some[0].adaptive else f"with {listed(values)} steps"
 
 
-def _setting(run: View) -> str:
+def _setting(run: RunView) -> str:
     return number(run["tol"], 6) if run.adaptive else f"{int(run['steps']):,}"
 
 
-def _mostly_roundoff(run: View) -> bool:
-    """A truncation error that has no digits beside a known global error is too small to matter."""
+def _mostly_roundoff(run: RunView) -> bool:
+    """If the global error is known and the truncation error is not, the latter is too small to resolve."""
     if math.isnan(run["truncation_error"]):
         return bool(run["roundoff_error"] > run["global_error"] / 2)
     return bool(run["roundoff_error"] > run["truncation_error"])
 
 
-def _accuracy(one: Behaviour) -> Iterator[str]:
+def _accuracy(one: Series) -> Iterator[str]:
     known = [run for run in one.completed if math.isfinite(run["global_error"])]
     if not known:
         if sizes := [run["roundoff_error"] for run in one.completed if math.isfinite(run["roundoff_error"])]:
@@ -164,18 +164,18 @@ def _accuracy(one: Behaviour) -> Iterator[str]:
     yield f"{falls if converges else 'Its least error is'} {error}; the roundoff error there is {roundoff}."
 
 
-def _crawl(one: Behaviour) -> str:
+def _crawl(one: Series) -> str:
     runs = one.crawling[-_MOST_LISTED:]
     counts = [f"{counted(run['accepted'], 'step')} at {_setting(run)}" for run in runs]
     first = runs[0] if len(runs) > 1 else one.completed[-min(2, len(one.completed))]
-    power = step_power(first, runs[-1])
-    pace = f", which is {number(10**power)} times the steps for each digit" if abs(power) < 10 else ""
+    decades, growth = math.log10(first["tol"] / runs[-1]["tol"]), runs[-1]["accepted"] / first["accepted"]
+    pace = f", which is {number(growth ** (1 / decades))} times the steps per digit" if decades > 0.1 else ""
     return f"It crawls: {listed(counts)}{pace}."
 
 
-def _beaten(one: Behaviour, rivals: Sequence[Behaviour]) -> Iterator[str]:
-    """The most accurate rival that does better with less work, at the tolerance that tells most."""
-    run = one.telling
+def _better_rival(one: Series, rivals: Sequence[Series]) -> Iterator[str]:
+    """The most accurate rival that does better with less work, at the representative run's tolerance."""
+    run = one.representative
     better = [
         (other["global_error"], rival.name, other["evaluations"])
         for rival in rivals
@@ -193,7 +193,7 @@ def _beaten(one: Behaviour, rivals: Sequence[Behaviour]) -> Iterator[str]:
         )
 
 
-def _floor(one: Behaviour) -> Iterator[str]:
+def _floor(one: Series) -> Iterator[str]:
     rows = pd.DataFrame([run.row for run in one.runs])
     if one.runs[0].adaptive and (observed := observed_floor(rows)) is not None:
         predicted = rows["predicted_floor"].dropna()
