@@ -13,10 +13,10 @@ from harness.integration.progress import HOPELESS_STEPS
 from harness.integration.settings import Settings
 from harness.methods.lookup import MethodLike, as_scheme
 from harness.methods.scheme import Scheme
-from harness.prediction.error_norm import ErrorNorm
+from harness.prediction.line_rounding import ROUNDING
 from harness.prediction.observed import floor_of
-from harness.prediction.pilot_solve import PilotSolve, survey
-from harness.prediction.roundings import ROUNDING
+from harness.prediction.pilot_norm import PilotNorm
+from harness.prediction.pilot_solve import PilotSolve, pilot_solve
 from harness.prediction.roundoff_model import RoundoffModel
 from harness.prediction.stall import stall_tolerance
 from harness.prediction.step_size_model import StepSizeModel
@@ -35,14 +35,14 @@ class Floor:
     Tolerances are in the units of `Settings.tolerance`, with `rtol` and `atol` scaled together.
 
     Attributes:
-        tolerance: The floor: `stall`, unless there is none or `levelling` is over 100 times as large.
-        steps: The accepted steps at the settings' own tolerance; None if it stalls or is hopelessly slow.
+        tolerance: The floor: `stall`, unless there is none or `plateau` is over 100 times as large.
+        steps: The accepted steps at the settings' own tolerance; None if the run will not finish.
         roundoff: The roundoff error at the end of the run, with fixed steps too; infinite if the run stalls
             or its steps are unstable.
-        stall: The tolerance below which the run stalls, if the estimator's noise does not vanish with h.
-        levelling: The tolerance below which the error stops falling. Rounded weights can put it well above
+        stall: The tolerance below which the run stalls, if the estimator's noise does not vanish as h → 0.
+        plateau: The tolerance below which the error stops falling. Rounded weights can put it well above
             a stall.
-        unavoidable, unavoidable_roundoff: `levelling` and `roundoff` if only f and its arguments were
+        unavoidable, unavoidable_roundoff: `plateau` and `roundoff` if only f and its arguments were
             rounded, which no rewriting can prevent.
     """
 
@@ -50,13 +50,13 @@ class Floor:
     steps: float | None = None
     roundoff: float | None = None
     stall: float | None = None
-    levelling: float | None = None
+    plateau: float | None = None
     unavoidable: float | None = None
     unavoidable_roundoff: float | None = None
 
 
 def predict_floor(method: MethodLike, problem: str | Path | Problem, settings: Settings) -> Floor:
-    """Model every rounding of the scheme along a loose solve. The run itself is never tried.
+    """Model every rounding of the scheme along a pilot solve. The run itself is never tried.
 
     >>> predict_floor("euler-extrap-12", "detest-d2", Settings(tol=1e-11)).tolerance > 1e-11
     True
@@ -64,41 +64,43 @@ def predict_floor(method: MethodLike, problem: str | Path | Problem, settings: S
     scheme, problem = as_scheme(method), as_problem(problem)
     if problem.t_span[0] == problem.t_span[1] or not (settings.steps or scheme.has_estimator):
         return Floor(None)
-    posed = _Posed(problem.fingerprint, problem)
+    key = _CacheKey(problem.fingerprint, problem)
     # Problems that overflow or are singular give values that are not finite, and those become None.
     with np.errstate(all="ignore"):
-        if not 1 / _MAX_SIZE < np.abs(_survey(posed).y).max() < _MAX_SIZE:
+        if not 1 / _MAX_SIZE < np.abs(_pilot(key).y).max() < _MAX_SIZE:
             return Floor(None)
         if settings.tolerance is None:
-            return _fixed_steps(scheme, _survey(posed), settings)
+            return _fixed_steps(scheme, _pilot(key), settings)
         least = 0.0
         if settings.controller == "scipy" and settings.rtol:
             least = SCIPY_MIN_RTOL_EPS * settings.working.eps
-        floor = _adaptive(scheme, posed, _at_unit_tolerance(settings)).at(max(settings.tolerance, least))
+        floor = _adaptive_model(scheme, key, _at_unit_tolerance(settings)).at(max(settings.tolerance, least))
     return replace(floor, tolerance=floor.tolerance and max(floor.tolerance, least))
 
 
 @dataclass(frozen=True)
-class _Posed:
-    """A problem as a cache's key: each run builds its own, and equal fingerprints mean the same one."""
+class _CacheKey:
+    """A problem that compares and hashes by its fingerprint."""
 
     fingerprint: str
     problem: Problem = field(compare=False)
 
 
 @lru_cache(maxsize=8)
-def _survey(posed: _Posed) -> PilotSolve:
-    return survey(shifted(posed.problem) if posed.problem.t_span[0] else posed.problem)
+def _pilot(key: _CacheKey) -> PilotSolve:
+    return pilot_solve(shifted(key.problem) if key.problem.t_span[0] else key.problem)
 
 
-def _fixed_steps(scheme: Scheme, points: PilotSolve, settings: Settings) -> Floor:
-    working, length = settings.working, points.span / (settings.steps or 1)
-    h = np.full(len(points.t), length)
-    outlook = RoundoffModel(scheme, points, working, h)
-    if (h > outlook.stable).all():
+def _fixed_steps(scheme: Scheme, pilot: PilotSolve, settings: Settings) -> Floor:
+    working, length = settings.working, pilot.span / (settings.steps or 1)
+    h = np.full(len(pilot.t), length)
+    model = RoundoffModel(scheme, pilot, working, h)
+    if (h > model.stable_step).all():
         return Floor(None, roundoff=math.inf)
-    written, unavoidable = (outlook.roundoff_error(h, noise) for noise in outlook.result)
-    return Floor(None, roundoff=_known(written), unavoidable_roundoff=_known(min(unavoidable, written)))
+    total, unavoidable = (model.roundoff_error(h, noise) for noise in model.result)
+    return Floor(
+        None, roundoff=_if_positive(total), unavoidable_roundoff=_if_positive(min(unavoidable, total))
+    )
 
 
 def _at_unit_tolerance(settings: Settings) -> Settings:
@@ -115,57 +117,57 @@ def _at_unit_tolerance(settings: Settings) -> Settings:
     return Settings(rtol=float(bool(settings.rtol)), atol=atol, **kept)
 
 
-class _Adaptive:
-    """The floors, which are the same for every tolerance, and the means to predict a run at any one."""
+class _AdaptiveModel:
+    """The stall and the plateau of a method on a problem; `at` adds what depends on the tolerance."""
 
-    def __init__(self, scheme: Scheme, points: PilotSolve, settings: Settings) -> None:
-        eps, gauge = settings.working.eps, ErrorNorm(scheme, points, settings)
-        self._outlook = outlook = RoundoffModel(scheme, points, settings.working, points.h)
-        self._in_estimate = [gauge.typical(noise) for noise in outlook.error_in(scheme.program.error or 0)]
-        lasting, stall = self._in_estimate[0][0], None
-        if lasting.max() > 0:
-            stall = stall_tolerance(scheme, points, gauge, settings.working, int(lasting.argmax()))
-            # So that the forecast's steps shrink to nothing at that same tolerance.
-            lasting *= (stall or 0.0) * gauge.at_rest / (eps * lasting.max())
+    def __init__(self, scheme: Scheme, pilot: PilotSolve, settings: Settings) -> None:
+        eps, norm = settings.working.eps, PilotNorm(scheme, pilot, settings)
+        self._model = model = RoundoffModel(scheme, pilot, settings.working, pilot.h)
+        self._in_estimate = [norm.typical(noise) for noise in model.error_in(scheme.program.error or 0)]
+        persistent, stall = self._in_estimate[0][0], None
+        if persistent.max() > 0:
+            stall = stall_tolerance(scheme, pilot, norm, settings.working, int(persistent.argmax()))
+            # Scale the noise so that the predicted step size falls to zero at that same tolerance.
+            persistent *= (stall or 0.0) * norm.target / (eps * persistent.max())
             if stall is None:
                 self._in_estimate[0][:] = 0.0
-        variance = np.maximum(outlook.result.written.at(points.h)[1], (ROUNDING * points.y) ** 2)
-        in_estimate = self._in_estimate[0][1] * points.h
-        one_step = _known(eps * np.maximum(gauge.norm(np.sqrt(variance)), in_estimate).max())
-        self._forecast: StepSizeModel | None = None
-        levelling = unavoidable = None
-        if points.covers_span and one_step is not None:
-            self._forecast = forecast = StepSizeModel(scheme, outlook, gauge, settings, one_step)
-            levelling, unavoidable = map(forecast.levelling, outlook.result, self._in_estimate)
-        # With no truncation error to compare, the floor is the tolerance that one step cannot keep.
-        levelling = levelling or one_step
+        variance = np.maximum(model.result.total.at(pilot.h)[1], (ROUNDING * pilot.y) ** 2)
+        in_estimate = self._in_estimate[0][1] * pilot.h
+        one_step = _if_positive(eps * np.maximum(norm.of(np.sqrt(variance)), in_estimate).max())
+        self._step_sizes: StepSizeModel | None = None
+        plateau = unavoidable = None
+        if pilot.covers_span and one_step is not None:
+            self._step_sizes = step_sizes = StepSizeModel(scheme, model, norm, settings, one_step)
+            plateau, unavoidable = map(step_sizes.plateau, model.result, self._in_estimate)
+        # If the truncation error is not known, the floor is the rounding error of one step.
+        plateau = plateau or one_step
         self._floor = Floor(
-            tolerance=floor_of(stall, levelling),
+            tolerance=floor_of(stall, plateau),
             stall=stall,
-            levelling=levelling,
-            unavoidable=unavoidable and levelling and min(unavoidable, levelling),
+            plateau=plateau,
+            unavoidable=unavoidable and plateau and min(unavoidable, plateau),
         )
 
     def at(self, tolerance: float) -> Floor:
         stalls = tolerance < (self._floor.stall or 0.0)
         floor = replace(self._floor, roundoff=math.inf if stalls else None)
-        if self._forecast is None:
+        if self._step_sizes is None:
             return floor
         lengths: list[Floats] = [
-            self._forecast.lengths(np.array([tolerance]), n)[0] for n in self._in_estimate
+            self._step_sizes.step_sizes(np.array([tolerance]), n)[0] for n in self._in_estimate
         ]
-        written, unavoidable = map(self._outlook.roundoff_error, lengths, self._outlook.result)
-        floor = replace(floor, unavoidable_roundoff=_known(min(unavoidable, written)))
+        total, unavoidable = map(self._model.roundoff_error, lengths, self._model.result)
+        floor = replace(floor, unavoidable_roundoff=_if_positive(min(unavoidable, total)))
         if stalls:
             return floor
-        steps = float(np.ceil(self._forecast.count(lengths[0])))
-        return replace(floor, steps=steps, roundoff=_known(written)) if steps < HOPELESS_STEPS else floor
+        steps = float(np.ceil(self._step_sizes.count(lengths[0])))
+        return replace(floor, steps=steps, roundoff=_if_positive(total)) if steps < HOPELESS_STEPS else floor
 
 
 @lru_cache(maxsize=16)
-def _adaptive(scheme: Scheme, posed: _Posed, settings: Settings) -> _Adaptive:
-    return _Adaptive(scheme, _survey(posed), settings)
+def _adaptive_model(scheme: Scheme, key: _CacheKey, settings: Settings) -> _AdaptiveModel:
+    return _AdaptiveModel(scheme, _pilot(key), settings)
 
 
-def _known(value: float) -> float | None:
+def _if_positive(value: float) -> float | None:
     return float(value) if 0 < value < math.inf else None

@@ -8,21 +8,21 @@ import numpy as np
 from harness.arithmetic.base import Array, Floats
 from harness.errors import InputError
 from harness.integration.integrator import Outcome
+from harness.prediction.noise_limit import NOISE_LIMITED_GROWTH
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# A form that crawls needs ten times the steps for each digit, so it takes three digits to get from the
-# default step limit to a pace that counts as a stall. A stall that comes within two is a wall.
-WALL_WIDTH = 100.0
-# The error levels off somewhat above every stall. Further above than this, that is the floor.
+# A noise-limited run needs ten times the steps per digit, so it takes three decades of tolerance to go from
+# the default step limit to a pace that counts as a stall. A stall within two decades is therefore abrupt.
+_ABRUPT_STALL = 100.0
+# The error plateau always begins somewhat above a stall. By convention, it is the floor only if it begins
+# two decades or more above.
 _SAME_FLOOR = 100.0
-# A run crawls if a digit costs it this many times the steps. Truncation asks for up to 3.2, noise for 10.
-CRAWLING = 4.0
-# Roundoff that is more than this many times its level at tighter tolerances is not there to stay.
-_SCATTER = 2.0
-# Roundoff that falls by this factor more, or by this in a sweep's last decade, follows the tolerance.
-_FALLING = 5.0
+# Both were chosen on the development set of experiments/validation. Roundoff over `_SCATTER` times its level
+# at tighter tolerances is not persistent; if it falls by `_FALLING` more, it follows the tolerance.
+_SCATTER, _FALLING = 2.0, 5.0
+# In decades, so that tolerances such as 1e-9 and 1e-10 count as one decade apart despite rounding.
 _SLACK = 0.01
 
 _COLUMNS = ("tol", "outcome", "accepted", "roundoff_error", "truncation_error", "global_error")
@@ -31,8 +31,8 @@ _COLUMNS = ("tol", "outcome", "accepted", "roundoff_error", "truncation_error", 
 def observed_floor(rows: "pd.DataFrame") -> float | None:
     """The floor in the summary rows of one method, problem and precision; None if they do not bracket it.
 
-    It is where runs begin to stall, unless they do not or the error levels off at over 100 times that
-    tolerance; then it is where that happens. docs/validation.md gives the exact rule.
+    It is where runs begin to stall, unless they do not or the error plateau begins at over 100 times
+    that tolerance; then it is where the plateau begins. docs/validation.md gives the exact rule.
 
     >>> import pandas as pd
     >>> errors = {"accepted": 50, "roundoff_error": 1e-9, "truncation_error": 1e-8, "global_error": 1e-8}
@@ -45,7 +45,7 @@ def observed_floor(rows: "pd.DataFrame") -> float | None:
     for name in ("method", "problem", "precision"):
         if name in rows and rows[name].astype(str).nunique() > 1:
             raise InputError(f"The rows are of more than one {name}. Group them, and pass a group at a time.")
-    rows = rows[rows["tol"].astype(float) > 0].sort_values("tol", ascending=False, kind="stable")
+    rows = rows[rows["tol"].astype(float) > 0].sort_values("tol", ascending=False, kind="stable_step")
     tol, steps, roundoff, truncation, total = (
         np.asarray(rows[name].astype(float), dtype=np.float64) for name in _COLUMNS if name != "outcome"
     )
@@ -54,26 +54,24 @@ def observed_floor(rows: "pd.DataFrame") -> float | None:
     if not completed.any():
         return None
     below = tol < tol[completed].max()
-    near = below & (tol * WALL_WIDTH * (1 + 1e-9) >= tol[completed].min())
+    near = below & (tol * _ABRUPT_STALL * (1 + 1e-9) >= tol[completed].min())
     stall = None
     if (near & (outcome == Outcome.STALLED)).any():
         tried = below | completed
-        stall = _jump(tol[tried], 1.0 - completed[tried])
-    # Beside a known global error, a truncation error that has no digits is too small to matter.
+        stall = _transition(tol[tried], 1.0 - completed[tried])
+    # If the global error is known and the truncation error is not, the latter is too small to resolve.
     truncation = np.where(np.isnan(truncation) & ~np.isnan(total), 0.0, truncation)
     known = completed & (roundoff + truncation > 0)
     ends = bool((tol < tol[completed].min()).any())
-    return floor_of(stall, levelling(tol[known], steps[known], roundoff[known], truncation[known], ends=ends))
+    return floor_of(stall, plateau(tol[known], steps[known], roundoff[known], truncation[known], ends=ends))
 
 
-def floor_of(stall: float | None, levelling: float | None) -> float | None:
+def floor_of(stall: float | None, plateau: float | None) -> float | None:
     """The floor, given the tolerances at which runs stall and at which their error stops falling."""
-    return stall if stall and (levelling or 0.0) <= _SAME_FLOOR * stall else levelling
+    return stall if stall and (plateau or 0.0) <= _SAME_FLOOR * stall else plateau
 
 
-def levelling(
-    tol: Floats, steps: Floats, roundoff: Floats, truncation: Floats, *, ends: bool
-) -> float | None:
+def plateau(tol: Floats, steps: Floats, roundoff: Floats, truncation: Floats, *, ends: bool) -> float | None:
     """Where roundoff that does not fall with the tolerance becomes half the error; None if not bracketed.
 
     The runs completed, and come in order of falling tolerance. `ends` says that tighter ones fail.
@@ -81,7 +79,7 @@ def levelling(
     if len(tol) < 2:
         return None
     digits, work = -np.log10(tol), np.log(np.maximum(steps, 1.0))
-    slowed = work - np.interp(digits - 1, digits, work, left=math.inf) >= math.log(CRAWLING)
+    slowed = work - np.interp(digits - 1, digits, work, left=math.inf) >= math.log(NOISE_LIMITED_GROWTH)
     crawls = np.logical_or.accumulate(slowed & (roundoff > truncation))
     tighter, logs = digits - digits[:, None], np.log(np.maximum(roundoff, 1e-300))
 
@@ -91,19 +89,20 @@ def levelling(
         count = window.sum(axis=1)
         return np.where(count, np.exp(window @ logs / np.maximum(count, 1)), math.inf)
 
-    # Each run's roundoff is one draw, so neighbours are averaged. Unstable steps magnify roundoff up to the
-    # tolerance, and a tighter one removes that part. So does a crawl, but not at a price worth paying.
+    # Each run's roundoff is one random sample, so neighbours are averaged. Stability-limited steps magnify
+    # roundoff up to the tolerance, and a tighter tolerance removes that part. Noise-limited runs are left out
+    # of the comparison: they reduce roundoff too, but at ten times the work per digit.
     here, later = typical(-0.5, 0.5, np.ones_like(crawls)), typical(1, 2, ~crawls)
-    lasting = np.where(here > _FALLING * _SCATTER * later, 0.0, np.minimum(here, _SCATTER * later))
-    shares = lasting / (here + truncation)
+    persistent = np.where(here > _FALLING * _SCATTER * later, 0.0, np.minimum(here, _SCATTER * later))
+    shares = persistent / (here + truncation)
     still_falls = np.interp(digits[-1] - 1, digits, np.log(here)) > math.log(_FALLING * here[-1])
     first = int(shares.argmin())
     if not shares[first] < 0.5 < shares[-1] or (still_falls and not (ends or crawls.any())):
         return None
-    return _jump(tol[first:], shares[first:])
+    return _transition(tol[first:], shares[first:])
 
 
-def _jump(tol: Floats, shares: Floats) -> float:
-    """Where a jump from 0 to 1 has the same area as the shares, over the logarithm of the tolerance."""
+def _transition(tol: Floats, shares: Floats) -> float:
+    """Where the shares go from 0 to 1: log floor = log tol_min + ∫ share d(log tol)."""
     logs = np.log(tol)
     return math.exp(logs[-1] - np.trapezoid(shares, logs))

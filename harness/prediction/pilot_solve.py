@@ -1,9 +1,10 @@
-"""A short, loose solve: the size of the solution and of f, and how a change is carried to the end."""
+"""The pilot solve: a short solve at a loose tolerance, which gives y, f and the Jacobian along the span."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import expm
 
 from harness.arithmetic.base import Array, Floats, to_floats
 from harness.errors import InputError
@@ -21,17 +22,17 @@ _LEAST_POINTS = 64
 _MAX_WORK, _MAX_NUMBERS = 400_000, 20_000
 # Components this far below the largest are not followed relatively.
 _NEGLIGIBLE = 1e-6
-# dp54 damps a mode well at hλ = −2, and not at all at −3.3, where it hovers on a stiff problem.
-_DAMPED, _HOVERING = 2.0, 2.8
+# dp54 damps a mode well at hλ = −2, and not at all at −3.3, the end of its real stability interval.
+_DAMPED, _NEAR_LIMIT = 2.0, 2.8
 _EIGENVALUES = 8
 
 
 @dataclass(frozen=True, eq=False)
 class PilotSolve:
-    """Points along the solution of a problem that starts at t = 0. Every array has a row a point.
+    """Points along the solution of a problem that starts at t = 0. Arrays have one row per point.
 
     Attributes:
-        h: The length of the loose solve's step there.
+        h: The pilot solve's step size there.
         weights: The length of time that each point stands for.
         taylor: y, y' and y'', along the first axis.
         eigenvalues: A few of the Jacobian's, which span their range; negated if time runs backwards.
@@ -61,22 +62,22 @@ class PilotSolve:
     def direction(self) -> float:
         return math.copysign(1.0, float(self.problem.t_span[1]))
 
-    def mixed(self, variances: Floats) -> Floats:
+    def variance_in_f(self, variances: Floats) -> Floats:
         """The variances that independent errors in y cause in f."""
         if self.jacobians is None:
             return np.asarray(np.mean(np.abs(self.eigenvalues) ** 2, axis=1, keepdims=True) * variances)
         return np.asarray(np.einsum("kij,...kj->...ki", self.jacobians**2, variances))
 
-    def carried(self, changes: Floats) -> Floats:
-        """What a change at each point adds up to at the end."""
+    def propagate(self, changes: Floats) -> Floats:
+        """The change in the final state, given a change in y at each point: (points, n) to (n,)."""
         if self.propagators is None:
             return np.asarray(changes.sum(axis=0))
         return np.asarray(np.einsum("kij,kj->i", self.propagators, changes))
 
-    def scattered(self, variances: Floats, draws: Floats) -> Floats:
+    def propagate_noise(self, variances: Floats, draws: Floats) -> Floats:
         """Samples of what independent errors add up to at the end, given rows of standard normal numbers."""
         if self.propagators is None:
-            # Noise holds all modes alike, and the solution mostly the slowest.
+            # StepNoise holds all modes alike, and the solution mostly the slowest.
             rates = self.eigenvalues.real
             fading = (rates - rates.max(axis=1, keepdims=True)) * np.abs(self.t[-1] - self.t)[:, None]
             return np.asarray(np.sqrt(np.exp(2 * fading).mean(axis=1) @ variances) * draws)
@@ -84,15 +85,15 @@ class PilotSolve:
         return np.asarray(draws @ np.linalg.qr(factors.reshape(-1, self.problem.size), mode="r"))
 
 
-def survey(problem: Problem) -> PilotSolve:
+def pilot_solve(problem: Problem) -> PilotSolve:
     """Solve with dp54 in float64, for a bounded number of steps."""
     spectrum, end = Spectrum(problem), float(problem.t_span[1])
     span, direction = abs(end), math.copysign(1.0, end)
     known = 0.0 if problem.spectrum is None else np.max(-direction * problem.spectrum().real)
     t, y, integrator = _solve(problem, span / max(_LEAST_POINTS, span * known / _DAMPED))
     fastest = np.nanmax(-direction * spectrum.along(t[-1:], y[-1:]).real, initial=0.0)
-    if len(t) > 2 and abs(t[-2] - t[-3]) * fastest > _HOVERING:
-        # A hovering mode is as large as the tolerance, and would pass for part of the solution.
+    if len(t) > 2 and abs(t[-2] - t[-3]) * fastest > _NEAR_LIMIT:
+        # Stability-limited steps leave a spurious mode as large as the tolerance. Shorter ones damp it.
         t, y, integrator = _solve(problem, _DAMPED / fastest)
     if len(t) < 3 or not _stands_for_span(t, integrator.outcome):
         t, y = t[:1], y[:1]
@@ -107,14 +108,14 @@ def survey(problem: Problem) -> PilotSolve:
     else:
         eigenvalues = np.nan_to_num(spectrum.along(t[kept[[len(kept) // 2]]], y[kept[[len(kept) // 2]]]))
     if len(t) == 1:
-        h, weights, bends = np.zeros(1), np.array([span]), np.zeros_like(y)
+        h, weights, second_derivatives = np.zeros(1), np.array([span]), np.zeros_like(y)
     else:
-        h, bends = np.abs(np.gradient(t))[kept], np.gradient(slopes, t, axis=0)[kept]
+        h, second_derivatives = np.abs(np.gradient(t))[kept], np.gradient(slopes, t, axis=0)[kept]
         gaps = np.abs(np.diff(t[kept])) * span / abs(t[-1])
         weights = (np.append(gaps, 0.0) + np.append(0.0, gaps)) / 2
-    taylor = np.nan_to_num(np.array([y[kept], slopes[kept], bends]), posinf=0.0, neginf=0.0)
+    taylor = np.nan_to_num(np.array([y[kept], slopes[kept], second_derivatives]), posinf=0.0, neginf=0.0)
     spread = np.broadcast_to(
-        direction * _spread(eigenvalues), (len(kept), min(_EIGENVALUES, eigenvalues.shape[1]))
+        direction * _representative(eigenvalues), (len(kept), min(_EIGENVALUES, eigenvalues.shape[1]))
     )
     return PilotSolve(problem, t[kept], h, weights, taylor, spread, jacobians, propagators, len(t) > 1)
 
@@ -154,7 +155,7 @@ def _slope(integrator: Integrator, t: float, y: Floats) -> Floats:
 
 
 def _stands_for_span(t: Floats, outcome: Outcome) -> bool:
-    """A solve that ran out of steps does if its pace was steady: not so near a singularity or a transient."""
+    """Whether the points are typical of the whole span: if the solve completed, or kept a steady pace."""
     if outcome is not Outcome.STEP_LIMIT:
         return outcome is Outcome.COMPLETED
     return bool(0.1 < t[len(t) // 2] / t[-1] < 0.9)
@@ -167,20 +168,12 @@ def _propagators(t: Floats, jacobians: Floats) -> Floats:
         h, before, after = np.diff(t)[:, None, None], jacobians[:-1], jacobians[1:]
         change = np.diff(np.gradient(jacobians, t, axis=0), axis=0)
         exponent = h / 2 * (before + after) - h * h / 12 * (change + before @ after - after @ before)
-        for step in _exponential(exponent)[::-1]:
+        for step in expm(exponent)[::-1]:
             products.append(products[-1] @ step)
     return np.array(products[::-1])
 
 
-def _exponential(matrices: Floats) -> Floats:
-    """For matrices of a stable step, of which a 16th is small enough for a short series."""
-    root = identity = np.eye(matrices.shape[1])
-    for k in (4, 3, 2, 1):
-        root = identity + matrices @ root / (16 * k)
-    return np.linalg.matrix_power(root, 16)
-
-
-def _spread(eigenvalues: Array) -> Array:
+def _representative(eigenvalues: Array) -> Array:
     count = eigenvalues.shape[1]
     ranks = np.linspace(0, count - 1, min(_EIGENVALUES, count)).round().astype(int)
     return np.take_along_axis(eigenvalues, np.argsort(np.abs(eigenvalues), axis=1)[:, ranks], axis=1)

@@ -8,66 +8,66 @@ from harness.arithmetic.base import Arithmetic, Floats
 from harness.integration.norms import max_norm
 from harness.methods.scheme import Scheme
 from harness.methods.sensitivity import backward_sweep
-from harness.prediction.inputs import initial_rounding, slope_rounding
-from harness.prediction.noise import Noise, gains, normal_draws, step_noise, unavoidable_noise
+from harness.prediction.f_rounding import initial_rounding, slope_rounding
+from harness.prediction.line_rounding import ROUNDING, line_rounding
 from harness.prediction.pilot_solve import PilotSolve
-from harness.prediction.roundings import ROUNDING, roundings
+from harness.prediction.step_noise import StepNoise, gains, normal_draws, step_noise, unavoidable_noise
 
 
-class StepError(NamedTuple):
-    """The rounding error that one step leaves in an output, and the part of it that every form has."""
+class OutputNoise(NamedTuple):
+    """The rounding error of one step in one output, and the part of it that no rewriting removes."""
 
-    written: Noise
-    unavoidable: Noise
+    total: StepNoise
+    unavoidable: StepNoise
 
 
 class RoundoffModel:
-    """Q is taken at steps `h`, a length for each point, and scaled from there to other lengths.
+    """Q is evaluated at the step sizes `h`, one per point, and scaled from there to others.
 
     Attributes:
-        stable: The longest step at each point that the decaying modes allow.
-        last_damping: What is typically left of the fastest mode after a last step, cut to end the span.
+        stable_step: The longest step at each point that the decaying modes allow.
+        last_damping: The typical |P| of the fastest mode in the last step, which is cut to end the span.
     """
 
-    def __init__(self, scheme: Scheme, survey: PilotSolve, working: Arithmetic, h: Floats) -> None:
-        self.survey, self._eps, self._program = survey, working.eps, scheme.program
-        self._draws = normal_draws(survey.problem.size)
-        self._z = h[:, None] * survey.eigenvalues
-        self._lines = roundings(scheme, working)
-        mean, self._in_f = slope_rounding(scheme, survey, working)
-        self._fixed = initial_rounding(survey, working) + self._drift(mean)
+    def __init__(self, scheme: Scheme, pilot: PilotSolve, working: Arithmetic, h: Floats) -> None:
+        self.pilot, self._eps, self._program = pilot, working.eps, scheme.program
+        self._draws = normal_draws(pilot.problem.size)
+        self._z = h[:, None] * pilot.eigenvalues
+        self._lines = line_rounding(scheme, working)
+        mean, self._in_f = slope_rounding(scheme, pilot, working)
+        self._fixed = initial_rounding(pilot, working) + self._drift(mean)
         self.result = self.error_in(scheme.program.result)
         interval, self.last_damping = _on_real_axis(scheme)
-        self.stable = interval / np.abs(survey.eigenvalues.real.min(axis=1).clip(max=0.0))
+        self.stable_step = interval / np.abs(pilot.eigenvalues.real.min(axis=1).clip(max=0.0))
 
-    def error_in(self, output: int) -> StepError:
-        reach = gains(self._program, output, self._z)
-        return StepError(
-            step_noise(self._program, self._lines, reach, self.survey, self._in_f),
-            unavoidable_noise(self._program, reach, self.survey, self._in_f),
+    def error_in(self, output: int) -> OutputNoise:
+        gain = gains(self._program, output, self._z)
+        return OutputNoise(
+            step_noise(self._program, self._lines, gain, self.pilot, self._in_f),
+            unavoidable_noise(self._program, gain, self.pilot, self._in_f),
         )
 
-    def roundoff_error(self, h: Floats, noise: Noise) -> float:
+    def roundoff_error(self, h: Floats, noise: StepNoise) -> float:
         """The geometric mean of the error at the end. Over the steps, means add up and so do variances."""
-        survey, (mean, variance) = self.survey, noise.at(h)
-        count = (survey.weights / h)[:, None]
+        pilot, (mean, variance) = self.pilot, noise.at(h)
+        count = (pilot.weights / h)[:, None]
         variance = count * variance
-        # No form can spare the last rounding of the result.
-        variance[-1] = np.maximum(variance[-1], (ROUNDING * survey.y[-1]) ** 2)
-        return self._eps * self.typical_error(self._fixed + survey.carried(count * mean), variance)
+        # Even a compensated form rounds the final result once.
+        variance[-1] = np.maximum(variance[-1], (ROUNDING * pilot.y[-1]) ** 2)
+        return self._eps * self.typical_error(self._fixed + pilot.propagate(count * mean), variance)
 
     def typical_error(self, at_end: Floats, variance: Floats) -> float:
         """The geometric mean of the norm of an error at the end plus independent errors from each point."""
-        errors = at_end + self.survey.scattered(variance, self._draws)
-        return float(np.exp(np.log(max_norm(self.survey.problem, errors)).mean()))
+        errors = at_end + self.pilot.propagate_noise(variance, self._draws)
+        return float(np.exp(np.log(max_norm(self.pilot.problem, errors)).mean()))
 
     def _drift(self, mean: Floats) -> Floats:
-        """What the rounded constants in f add up to: the mean errors' sum, less what chance would give."""
-        survey = self.survey
-        changes = survey.direction * survey.weights[:, None] * mean
+        """The drift from rounded constants in f: the sum of f's mean errors, less their sampling error."""
+        pilot = self.pilot
+        changes = pilot.direction * pilot.weights[:, None] * mean
         total, chance = (
-            survey.carried(changes),
-            np.mean(survey.scattered(changes**2, self._draws) ** 2, axis=0),
+            pilot.propagate(changes),
+            np.mean(pilot.propagate_noise(changes**2, self._draws) ** 2, axis=0),
         )
         return np.asarray(np.sign(total) * np.sqrt(np.fmax(total**2 - chance, 0.0)))
 

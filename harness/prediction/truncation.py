@@ -14,13 +14,13 @@ from harness.methods.order import orders
 from harness.methods.scheme import Scheme
 from harness.prediction.pilot_solve import PilotSolve
 
-# A step within this factor of the one wanted is scaled by the order, and not taken again.
+# A trial step within this factor of the size wanted is not repeated: its error is scaled by h**order.
 _NEAR_ENOUGH = 1.5
 _MAX_TRIES = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Truncation:
+class ErrorConstants:
     """For a step of length `h` from each point: its two estimates and its true error."""
 
     h: Floats
@@ -29,42 +29,40 @@ class Truncation:
     error: Floats
 
 
-def truncation(
-    scheme: Scheme, survey: PilotSolve, arithmetic: Arithmetic, wanted: Callable[[int, float, Step], float]
-) -> Truncation:
+def error_constants(
+    scheme: Scheme, pilot: PilotSolve, arithmetic: Arithmetic, wanted: Callable[[int, float, Step], float]
+) -> ErrorConstants:
     """`wanted(point, h, step)` gives the length at which the constants matter, given a step of length h."""
-    probe = _Probe(scheme, survey, arithmetic)
-    lengths, found = np.zeros(len(survey.t)), np.full((3, *survey.y.shape), math.nan)
+    trial = _TrialSteps(scheme, pilot, arithmetic)
+    lengths, found = np.zeros(len(pilot.t)), np.full((3, *pilot.y.shape), math.nan)
     stretch = 1.0
-    # The loose solve's first steps are still growing, so its last are the better guide.
-    for k in reversed(range(len(survey.t))):
-        h = stretch * survey.h[k]
+    # Start from the end, since the pilot solve's first steps are still growing.
+    for k in reversed(range(len(pilot.t))):
+        h = stretch * pilot.h[k]
         try:
             for tries in range(1, _MAX_TRIES + 1):
-                step = probe.step(k, h)
+                step = trial.step(k, h)
                 better = wanted(k, h, step)
                 if tries == _MAX_TRIES or 1 / _NEAR_ENOUGH < better / h < _NEAR_ENOUGH:
                     break
                 h = better
-            found[:, k] = probe.errors(k, h, step)
+            found[:, k] = trial.errors(k, h, step)
         except InputError:
             # The step left the domain of a user's f.
             better = h
-        lengths[k], stretch = h, better / survey.h[k]
-    return Truncation(lengths, *np.nan_to_num(found, posinf=0.0, neginf=0.0))
+        lengths[k], stretch = h, better / pilot.h[k]
+    return ErrorConstants(lengths, *np.nan_to_num(found, posinf=0.0, neginf=0.0))
 
 
-class _Probe:
-    def __init__(self, scheme: Scheme, survey: PilotSolve, arithmetic: Arithmetic) -> None:
-        self._stepper, self._arithmetic = Stepper(scheme, survey.problem, arithmetic), arithmetic
-        self._survey, self._span = survey, float(survey.problem.t_span[1])
+class _TrialSteps:
+    def __init__(self, scheme: Scheme, pilot: PilotSolve, arithmetic: Arithmetic) -> None:
+        self._stepper, self._arithmetic = Stepper(scheme, pilot.problem, arithmetic), arithmetic
+        self._pilot, self._span = pilot, float(pilot.problem.t_span[1])
         self._kept = 1 - 0.5 ** max(orders(scheme).order, 1)
-        self._carry = (
-            None if scheme.program.carry is None else self._stepper.state(np.zeros_like(survey.y[0]))
-        )
+        self._carry = None if scheme.program.carry is None else self._stepper.state(np.zeros_like(pilot.y[0]))
 
     def step(self, k: int, h: float) -> Step:
-        return self._from(k, self._stepper.state(self._survey.y[k]), 0.0, h)
+        return self._from(k, self._stepper.state(self._pilot.y[k]), 0.0, h)
 
     def errors(self, k: int, h: float, step: Step) -> list[Floats]:
         """The two estimates, and the error by Richardson's rule from two half steps."""
@@ -75,6 +73,6 @@ class _Probe:
 
     def _from(self, k: int, u: State, elapsed: float, h: float) -> Step:
         signed = (math.copysign(length, self._span) for length in (elapsed, h))
-        t, offset, length = self._arithmetic.numbers([float(self._survey.t[k]), *signed])
+        t, offset, length = self._arithmetic.numbers([float(self._pilot.t[k]), *signed])
         with self._arithmetic.active():
             return self._stepper.step(self._stepper.times(t + offset, length), length, u, self._carry)

@@ -33,7 +33,7 @@ def test_runs_complete_above_a_predicted_stall_and_fail_below_it(method, precisi
 
 def test_accuracy_that_ends_far_above_the_stall_sets_the_floor():
     floor = predict_floor("midpoint-extrap-12", "detest-d2", Settings(tol=1e-9))
-    assert floor.tolerance == floor.levelling > 100 * floor.stall
+    assert floor.tolerance == floor.plateau > 100 * floor.stall
     loose, at, tight = (ended("midpoint-extrap-12", tol=floor.tolerance * k) for k in (30, 1, 1 / 30))
     assert loose.truncation_error > 3 * loose.roundoff_error
     assert tight.roundoff_error > 3 * tight.truncation_error
@@ -114,6 +114,9 @@ ODD = {
 }
 
 
+UNPREDICTABLE = {"zero", "no span", "huge", "subnormal"}
+
+
 @pytest.mark.parametrize("name", ODD)
 def test_an_odd_problem_gives_positive_numbers_or_none(name):
     problem = harness.problem(*ODD[name])
@@ -126,3 +129,5 @@ def test_an_odd_problem_gives_positive_numbers_or_none(name):
         floor = predict_floor(method, problem, Settings(**options))
         assert all(value is None or value > 0 for value in astuple(floor))
         assert floor.tolerance != math.inf
+        if "tol" not in options and name not in UNPREDICTABLE:
+            assert (floor.roundoff if "steps" in options else floor.tolerance) > 0

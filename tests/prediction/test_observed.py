@@ -6,11 +6,11 @@ import harness
 NAN = float("nan")
 
 
-def table(levelling, stall=0.0, limit=0.0):
-    """Four runs a decade, whose roundoff and truncation errors are equal at `levelling`."""
+def table(plateau, stall=0.0, limit=0.0):
+    """Four runs a decade, whose roundoff and truncation errors are equal at `plateau`."""
     tolerances = [10 ** (-k / 4) for k in range(8, 73)]
     outcomes = ["stalled" if t < stall else "step-limit" if t < limit else "completed" for t in tolerances]
-    errors = {"roundoff_error": levelling, "truncation_error": tolerances, "global_error": 1.0}
+    errors = {"roundoff_error": plateau, "truncation_error": tolerances, "global_error": 1.0}
     return pd.DataFrame({"tol": tolerances, "outcome": outcomes, "accepted": 100, **errors})
 
 
@@ -40,7 +40,7 @@ def test_runs_that_hit_the_step_limit_just_above_a_stall_count_as_stalled():
 
 
 def test_a_crawl_that_ends_in_a_stall_is_no_wall():
-    # The runs end a decade below the levelling, which leaves out a tenth of it.
+    # The runs end a decade below the plateau, which leaves out a tenth of it.
     assert harness.observed_floor(table(1e-9, stall=0.9e-14, limit=0.9e-10)) == near(1.1e-9)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from harness.arithmetic.base import Array, Floats
 from harness.methods.program import Program
 from harness.methods.sensitivity import backward_sweep
+from harness.prediction.line_rounding import ROUNDING, LineRounding
 from harness.prediction.pilot_solve import PilotSolve
-from harness.prediction.roundings import ROUNDING, Roundings
 
 POWERS = 4
 # Below this |z|, the slope of Q is taken as at this one.
@@ -19,10 +19,10 @@ _DRAWS = 512
 
 
 @dataclass(frozen=True, eq=False)
-class Noise:
+class StepNoise:
     """An error in units of ε, with mean Σ mean[p]·h**p and variance Σ variance[p]·h**2p.
 
-    Each coefficient has a row a point and a column a component. h is the step's length, without its sign.
+    Both arrays have shape (POWERS, points, n). h is the step's length, without its sign.
     """
 
     mean: Floats
@@ -44,7 +44,7 @@ class Gains(NamedTuple):
 
     Attributes:
         at_origin, slope: Q(0) and Q'(0).
-        direct, through_f: The shares of the mean of |Q(hλ)|², the second over |hλ|²; a column a point.
+        direct, through_f: The shares of the mean of |Q(hλ)|², the second over |hλ|²; shape (values, points).
         of_argument: For a slope, the mean of |hλ·Q(hλ)|² over that of |hλ|².
     """
 
@@ -74,39 +74,43 @@ def gains(program: Program, output: int, z: Array) -> Gains:
     return Gains(at_origin, slope, damping * direct, damping * rest / scale, _mean_square(z * Q) / scale)
 
 
-def step_noise(program: Program, lines: Roundings, reach: Gains, survey: PilotSolve, in_f: Floats) -> Noise:
-    """Every line's rounding and every slope's, each carried to the output by its Q; `in_f` is a variance."""
+def step_noise(
+    program: Program, lines: LineRounding, gain: Gains, pilot: PilotSolve, in_f: Floats
+) -> StepNoise:
+    """The rounding of each line and slope, propagated to the output by its Q; `in_f` is f's variance."""
     slopes = list(program.evaluations)
-    variance = _slope_variance(slopes, reach, survey, in_f)
-    squares = survey.taylor**2
-    variance[:3] += (lines.variance.T @ reach.direct)[:, :, None] * squares
-    variance[1:] += survey.mixed((lines.variance.T @ reach.through_f)[:, :, None] * squares)
+    variance = _slope_variance(slopes, gain, pilot, in_f)
+    squares = pilot.taylor**2
+    variance[:3] += (lines.variance.T @ gain.direct)[:, :, None] * squares
+    variance[1:] += pilot.variance_in_f((lines.variance.T @ gain.through_f)[:, :, None] * squares)
     mean = np.zeros_like(variance)
-    mean[:3] = (reach.at_origin @ lines.bias)[:, None, None] * survey.taylor
-    of_u, of_slope, _ = reach.slope @ lines.bias
+    mean[:3] = (gain.at_origin @ lines.bias)[:, None, None] * pilot.taylor
+    of_u, of_slope, _ = gain.slope @ lines.bias
     # A large problem is taken as linear, so that Ju = f. Jf is y'' if f ignores t.
-    bent = (
-        survey.taylor[1] if survey.jacobians is None else np.einsum("kij,kj->ki", survey.jacobians, survey.y)
+    jacobian_times_y = (
+        pilot.taylor[1] if pilot.jacobians is None else np.einsum("kij,kj->ki", pilot.jacobians, pilot.y)
     )
-    mean[1] += of_u * bent
-    mean[2] += of_slope * survey.taylor[2]
-    mean[1] *= survey.direction
-    return Noise(mean, variance)
+    mean[1] += of_u * jacobian_times_y
+    mean[2] += of_slope * pilot.taylor[2]
+    mean[1] *= pilot.direction
+    return StepNoise(mean, variance)
 
 
-def unavoidable_noise(program: Program, reach: Gains, survey: PilotSolve, in_f: Floats) -> Noise:
+def unavoidable_noise(program: Program, gain: Gains, pilot: PilotSolve, in_f: Floats) -> StepNoise:
     """Only the rounding inside f and of its arguments, which reaches the output by Q·β in every form."""
     slopes = list(program.evaluations)
-    variance = _slope_variance(slopes, reach, survey, in_f)
+    variance = _slope_variance(slopes, gain, pilot, in_f)
     rounded = [j for j in slopes if program.values[j].argument]
-    variance[1] += reach.of_argument[rounded].sum(axis=0)[:, None] * survey.mixed((ROUNDING * survey.y) ** 2)
-    return Noise(np.zeros_like(variance), variance)
+    variance[1] += gain.of_argument[rounded].sum(axis=0)[:, None] * pilot.variance_in_f(
+        (ROUNDING * pilot.y) ** 2
+    )
+    return StepNoise(np.zeros_like(variance), variance)
 
 
-def _slope_variance(slopes: list[int], reach: Gains, survey: PilotSolve, of_slope: Floats) -> Floats:
+def _slope_variance(slopes: list[int], gain: Gains, pilot: PilotSolve, of_slope: Floats) -> Floats:
     variance = np.zeros((POWERS, *of_slope.shape))
-    variance[1] = reach.direct[slopes].sum(axis=0)[:, None] * of_slope
-    variance[2] = reach.through_f[slopes].sum(axis=0)[:, None] * survey.mixed(of_slope)
+    variance[1] = gain.direct[slopes].sum(axis=0)[:, None] * of_slope
+    variance[2] = gain.through_f[slopes].sum(axis=0)[:, None] * pilot.variance_in_f(of_slope)
     return variance
 
 

@@ -1,4 +1,4 @@
-"""Errors as the step-size controller measures them, at each point of a survey."""
+"""Errors as the step-size controller measures them, at each point of a pilot solve."""
 
 import numpy as np
 
@@ -7,26 +7,26 @@ from harness.integration.controller import COARSE_WEIGHT, SAFETY, Controller
 from harness.integration.norms import magnitudes, two_norm
 from harness.integration.settings import Settings
 from harness.methods.scheme import Scheme
-from harness.prediction.noise import Noise, normal_draws
 from harness.prediction.pilot_solve import PilotSolve
+from harness.prediction.step_noise import StepNoise, normal_draws
 
 
-class ErrorNorm:
+class PilotNorm:
     """For settings whose `tolerance` is 1, so that a norm is the tolerance that would just allow the error.
 
     Attributes:
-        at_rest: The estimate over the tolerance at which the controller leaves the step as it is.
+        target: The error norm at which the controller leaves h unchanged.
     """
 
-    def __init__(self, scheme: Scheme, survey: PilotSolve, settings: Settings) -> None:
-        self._problem, self._is_absolute = survey.problem, settings.tol is not None
+    def __init__(self, scheme: Scheme, pilot: PilotSolve, settings: Settings) -> None:
+        self._problem, self._is_absolute = pilot.problem, settings.tol is not None
         self._has_coarse = scheme.program.coarse_error is not None
-        controller = Controller(scheme, survey.problem, settings)
-        self.power, self.at_rest = controller.error_order, SAFETY**controller.error_order
-        shape = magnitudes(survey.problem, survey.y).shape
-        self.scale = np.broadcast_to(controller.scale(survey.y, survey.y), shape)
+        controller = Controller(scheme, pilot.problem, settings)
+        self.error_order, self.target = controller.error_order, SAFETY**controller.error_order
+        shape = magnitudes(pilot.problem, pilot.y).shape
+        self.scale = np.broadcast_to(controller.scale(pilot.y, pilot.y), shape)
 
-    def norm(self, values: Floats, point: int | slice = slice(None)) -> Floats:
+    def of(self, values: Floats, point: int | slice = slice(None)) -> Floats:
         """The norm along the last axis, with the points along the one before unless one is named."""
         scale = self.scale[point]
         scaled = np.where(scale > 0, magnitudes(self._problem, values) / scale, 0.0)
@@ -40,11 +40,11 @@ class ErrorNorm:
             return fine
         return np.where(fine > 0, fine * (fine / np.hypot(fine, COARSE_WEIGHT * coarse)), fine)
 
-    def typical(self, noise: Noise) -> Floats:
+    def typical(self, noise: StepNoise) -> Floats:
         """The geometric mean of the norm, for each power of h and each point.
 
         It is the mean that matters, since the controller multiplies the step by a power of each estimate.
         """
         draws = normal_draws(self._problem.size)[:, None, :]
         pairs = zip(noise.mean, noise.variance, strict=True)
-        return np.array([np.exp(np.log(self.norm(m + np.sqrt(v) * draws)).mean(axis=0)) for m, v in pairs])
+        return np.array([np.exp(np.log(self.of(m + np.sqrt(v) * draws)).mean(axis=0)) for m, v in pairs])

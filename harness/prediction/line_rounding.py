@@ -22,8 +22,8 @@ Size = tuple[float, float, float]
 _NOTHING = (0.0, 0.0, 0.0)
 
 
-class Roundings(NamedTuple):
-    """A row for each value of the program, and a column for each of u, h·y' and h²·y''; in units of ε.
+class LineRounding(NamedTuple):
+    """Shape (values, 3), in units of ε: the columns are the parts proportional to u, h·y' and h²·y''.
 
     Attributes:
         variance: Of the rounding in the line's operations, per squared size of that column's quantity.
@@ -35,12 +35,12 @@ class Roundings(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def roundings(scheme: Scheme, arithmetic: Arithmetic) -> Roundings:
+def line_rounding(scheme: Scheme, arithmetic: Arithmetic) -> LineRounding:
     """Each operation rounds its own result, and the constant factors after it carry that to the line's end.
 
     >>> from harness.arithmetic.systems import FLOAT64
     >>> from harness.methods.language import parse_scheme
-    >>> found = roundings(parse_scheme("u_new = u + h*f(u)"), FLOAT64)
+    >>> found = line_rounding(parse_scheme("u_new = u + h*f(u)"), FLOAT64)
     >>> (found.variance[-1] / ROUNDING**2).round(9).tolist()
     [1.0, 2.0, 0.0]
     """
@@ -59,7 +59,7 @@ def roundings(scheme: Scheme, arithmetic: Arithmetic) -> Roundings:
     if estimate is not None:
         # Error weights that were given to a few digits miss a sum of zero, and act as rounded ones do.
         table[estimate, 1, 1] += float(values[estimate].c) / arithmetic.eps
-    return Roundings(ROUNDING**2 * table[:, 0], table[:, 1])
+    return LineRounding(ROUNDING**2 * table[:, 0], table[:, 1])
 
 
 class _Part(NamedTuple):
