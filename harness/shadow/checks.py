@@ -9,9 +9,9 @@ import numpy as np
 
 from harness.arithmetic.base import Floats, to_floats, to_mpfr
 from harness.arithmetic.systems import FLOAT64, Mpfr
-from harness.errors import HarnessWarning, InputError
+from harness.errors import HarnessWarning
 from harness.shadow.determinism import require_same
-from harness.shadow.leaks import LeakError
+from harness.shadow.errors import LeakError, RhsError
 from harness.shadow.origin import defined_at
 from harness.shadow.plain import UserFunction
 from harness.shadow.precise import PreciseFunction
@@ -58,7 +58,7 @@ def usable(user: UserFunction, point: Point) -> bool:
     """Whether the function accepts a point that the user never asked for."""
     try:
         user.copied()(*point)
-    except InputError:
+    except RhsError:
         return False
     return True
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from harness.arithmetic.base import Floats, to_floats
 from harness.errors import HarnessWarning
-from harness.shadow.leaks import LeakError
+from harness.shadow.errors import LeakError
 from harness.shadow.origin import defined_at
 from harness.shadow.plain import UserFunction
 

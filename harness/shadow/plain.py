@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from harness.arithmetic.base import Array, Floats
-from harness.errors import InputError
 from harness.shadow.copies.plain import Copier
+from harness.shadow.errors import RhsError
 from harness.shadow.origin import defined_at, describe, raised_at
 
 
@@ -46,18 +46,15 @@ class UserFunction:
         function, args = Copier(self.function).whole((self.function, self.args))
         return replace(self, function=function, args=args)
 
-    def failure(self, error: BaseException, t: float) -> InputError:
+    def failure(self, error: BaseException, t: float) -> RhsError:
         """The message for an exception in the function."""
         if (where := raised_at(error)) is None and isinstance(error, TypeError):
             call = "f(t, y, *args)" if self.label == "f" else "exact(t, *args)"
-            return InputError(
-                f"{defined_at(self.function)}: {self.label} cannot be called as {call} with "
-                f"{len(self.args)} args ({describe(error)}). Check its parameters against args."
-            )
-        return InputError(
-            f"{where or defined_at(self.function)}: {self.label} raised {describe(error)} at t = {t:g}. "
-            "Mend that line, or check y0 and args."
-        )
+            text = f"cannot be called as {call} with {len(self.args)} args ({describe(error)})"
+            advice = "Check its parameters against args"
+        else:
+            text, advice = f"raised {describe(error)} at t = {t:g}", "Mend that line, or check y0 and args"
+        return RhsError(where or defined_at(self.function), f"{self.label} {text}. {advice}.", error, t)
 
     def vector(self, result: Any, dtype: Any) -> Array:
         """The function's result as a new one-dimensional array."""
@@ -78,9 +75,10 @@ class UserFunction:
         return values.reshape(-1)
 
     def _refuse(self, found: str) -> Array:
-        raise InputError(
-            f"{defined_at(self.function)}: {self.label} returned {found}, but y0 has shape "
-            f"({self.unknowns},). Return a list or an array with one number for each entry of y0."
+        raise RhsError(
+            defined_at(self.function),
+            f"{self.label} returned {found}, but y0 has shape ({self.unknowns},). "
+            "Return a list or an array with one number for each entry of y0.",
         )
 
     def returned(self, t: float, y: Any = None, *, strict: bool = False) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from harness.arithmetic.systems import FLOAT64
 from harness.shadow.copies.precise import PreciseCopier
-from harness.shadow.leaks import Leak, LeakError, watch
+from harness.shadow.errors import Leak, LeakError, watch
 from harness.shadow.numbers.arrays import PreciseArray
 from harness.shadow.numbers.scalars import Complex, Real, raw
 from harness.shadow.numbers.tape import value_of

@@ -11,6 +11,7 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 
 import harness
+from harness.shadow.errors import RhsError
 
 
 def decay(t, y):
@@ -49,8 +50,9 @@ def test_odeints_order_of_parameters_is_pointed_out():
 
 def test_an_exception_late_in_the_run_names_the_line_and_the_time():
     problem = harness.problem(lambda t, y: broken(t, y) if t > 0.6 else -y, (0, 1), [1.0])
-    with pytest.raises(harness.InputError, match=r"y\[5\].*IndexError.*at t = 0\.625"):
+    with pytest.raises(RhsError, match=r"y\[5\].*IndexError.*at t = 0\.625") as caught:
         harness.run("rk4", problem, steps=4)
+    assert isinstance(caught.value.error, IndexError) and caught.value.t == 0.625
 
 
 def test_leaving_the_domain_of_math_is_an_outcome():

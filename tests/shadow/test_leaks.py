@@ -16,7 +16,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import harness
-from harness.shadow.leaks import LeakError
+from harness.shadow.errors import LeakError
 
 pytestmark = pytest.mark.usefixtures("no_true_solution")
 COMPILED = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(math.sin)

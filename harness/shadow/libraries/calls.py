@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.shadow.leaks import leak
+from harness.shadow.errors import leak
 from harness.shadow.libraries import fourier, linear, routines, stencils, tables
 from harness.shadow.libraries.sparse import unwrap_sparse, wrap_sparse
 from harness.shadow.numbers.arrays import MAX_ADOPTED, PreciseArray, adopt, each, is_precise, objects

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from harness.arithmetic.base import Array
-from harness.shadow.leaks import leak
+from harness.shadow.errors import leak
 from harness.shadow.numbers.arrays import adopt, each, is_precise, objects, total
 from harness.shadow.numbers.base_scalar import Scalar
 from harness.shadow.numbers.scalars import is_complex, lift

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.shadow.leaks import leak
+from harness.shadow.errors import leak
 from harness.shadow.libraries import linear
 from harness.shadow.numbers.arrays import (
     adopt,

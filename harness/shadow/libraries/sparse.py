@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from harness.arithmetic.base import Array
-from harness.shadow.leaks import leak
+from harness.shadow.errors import leak
 from harness.shadow.libraries.linear import scatter
 from harness.shadow.numbers.arrays import is_precise, objects
 from harness.shadow.numbers.lowering import on_constants

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.shadow.leaks import leak
+from harness.shadow.errors import leak
 from harness.shadow.libraries.calls import call, public_name
 from harness.shadow.libraries.sparse import wrap_sparse
 from harness.shadow.numbers.arrays import adopt, convert, is_precise, objects

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.shadow.leaks import leak
+from harness.shadow.errors import leak
 from harness.shadow.numbers.arrays import adopt, each, holds_complex, is_precise, objects
 from harness.shadow.numbers.lowering import on_objects
 from harness.shadow.numbers.operations import Fixed

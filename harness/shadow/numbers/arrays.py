@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from harness.arithmetic.base import Array
-from harness.shadow.leaks import leak
+from harness.shadow.errors import leak
 from harness.shadow.numbers.base_scalar import Scalar
 from harness.shadow.numbers.elementary import as_complex
 from harness.shadow.numbers.scalars import Complex, Real, is_complex

@@ -5,7 +5,7 @@ import math
 import sys
 from typing import Any, NoReturn
 
-from harness.shadow.leaks import leak
+from harness.shadow.errors import leak
 
 
 def _percent_instruction() -> bytes:

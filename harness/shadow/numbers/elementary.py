@@ -7,7 +7,7 @@ from typing import Any
 
 import gmpy2
 
-from harness.shadow.leaks import leak
+from harness.shadow.errors import leak
 from harness.shadow.numbers.base_scalar import Scalar
 from harness.shadow.numbers.operations import SPECIAL, TESTS, UFUNCS, Fixed
 from harness.shadow.numbers.scalars import Complex, Real, compare, is_complex, lift, raw, real_function

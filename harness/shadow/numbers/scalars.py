@@ -12,7 +12,7 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpfr
 
-from harness.shadow.leaks import leak, watch
+from harness.shadow.errors import leak, watch
 from harness.shadow.numbers.base_scalar import Scalar
 from harness.shadow.numbers.operations import Fixed
 from harness.shadow.numbers.tape import apply, value_of

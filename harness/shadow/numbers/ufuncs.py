@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from harness.arithmetic.base import Array
-from harness.shadow.leaks import leak
+from harness.shadow.errors import leak
 from harness.shadow.numbers.arrays import adopt, each, is_precise, objects, total
 from harness.shadow.numbers.base_scalar import Scalar
 from harness.shadow.numbers.elementary import evaluate, holds

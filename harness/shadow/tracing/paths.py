@@ -11,7 +11,7 @@ from harness.arithmetic.base import Arithmetic, Number, State, to_floats, to_mpf
 from harness.arithmetic.systems import Quad
 from harness.shadow.checks import Point, check_agreement
 from harness.shadow.determinism import CALLS_PER_REPEAT, require_same
-from harness.shadow.leaks import watch
+from harness.shadow.errors import watch
 from harness.shadow.numbers.tape import Tape
 from harness.shadow.plain import UserFunction
 from harness.shadow.precise import PreciseFunction

@@ -1,4 +1,4 @@
-"""What happens when a value that depends on t or y is about to lose its precision."""
+"""How a user's function can fail: it raises, or a value that depends on t or y drops to float64 (a leak)."""
 
 import math
 import threading
@@ -6,6 +6,21 @@ from typing import NoReturn
 
 from harness.errors import InputError
 from harness.shadow.origin import called_at
+
+
+class RhsError(InputError):
+    """f raised, or returned no slope, at some (t, y). `error` is its exception and `where` its line."""
+
+    def __init__(self, where: str, text: str, error: BaseException | None = None, t: float = math.nan):
+        super().__init__(f"{where}: {text}")
+        self.where, self.text, self.error, self.t = where, text, error, t
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return RhsError, (self.where, self.text, None, self.t)  # The user's exception may not pickle.
+
+
+# What an evaluation outside the domain of f can raise. Built-in problems compute on Python floats.
+RHS_FAILURES = (RhsError, ArithmeticError)
 
 
 class LeakError(InputError):
