@@ -114,7 +114,7 @@ ODD = {
 }
 
 
-UNPREDICTABLE = {"zero", "no span", "huge", "subnormal"}
+UNPREDICTABLE = {"overflow", "zero", "no span", "huge", "subnormal"}
 
 
 @pytest.mark.parametrize("name", ODD)
