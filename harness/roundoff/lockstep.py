@@ -12,7 +12,6 @@ from harness.integration.integrator import Attempt, Integrator
 from harness.integration.settings import Settings
 from harness.methods.lookup import as_scheme
 from harness.methods.scheme import Scheme
-from harness.prediction.floor import predict_floor
 from harness.problems.lookup import as_problem
 from harness.problems.problem import Problem
 from harness.roundoff.factors import factors_of
@@ -76,7 +75,6 @@ class Lockstep:
             warnings.warn(f"{scheme.name} runs as written, but: {fault}", HarnessWarning, stacklevel=4)
         self._factors = factors_of(scheme)
         self._reference = choose_reference(problem, settings, self._factors.gain)
-        self._floor = predict_floor(scheme, problem, settings)
         self._recorder = Recorder(self.integrator, self._reference, self._factors)
 
     def __iter__(self) -> Iterator[Attempt]:
@@ -113,9 +111,6 @@ class Lockstep:
             global_error=errors.total,
             truncation_error=errors.truncation,
             roundoff_error=errors.roundoff,
-            predicted_floor=self._floor.tolerance,
-            predicted_stall=self._floor.stall,
-            predicted_steps=self._floor.steps,
             M0=self._factors.M0,
             M_left=self._factors.M_left,
             eps=integrator.arithmetic.eps,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from harness.integration.integrator import Integrator, Outcome
 from harness.integration.settings import Settings
 from harness.methods.scheme import Scheme
+from harness.prediction.floor import Floor, predict_floor
 from harness.problems.problem import Problem
 from harness.roundoff.spilling_table import SpillingTable
 
@@ -34,9 +35,6 @@ class Run:
         roundoff_error: The working run minus the reference.
         truncation_error: The reference minus the true solution.
         global_error: The working run minus the true solution.
-        predicted_floor: The tolerance below which the run is predicted to stall or to stop gaining accuracy.
-        predicted_stall: The one below which it is predicted to stall; None if it would crawl instead.
-        predicted_steps: The accepted steps predicted at this run's tolerance.
         M_left: NaN if the scheme is so large that finding it would take long.
         size: The largest maximum norm that the state had.
         bound_holds: Whether the `linear_bound` column of `steps` is a theorem, and not just a guide.
@@ -57,9 +55,6 @@ class Run:
     global_error: float | None
     truncation_error: float | None
     roundoff_error: float | None
-    predicted_floor: float | None
-    predicted_stall: float | None
-    predicted_steps: float | None
     M0: float
     M_left: float
     eps: float
@@ -79,6 +74,26 @@ class Run:
     def stages(self) -> "pd.DataFrame":
         """A row for every line of every step tried; empty unless stages were recorded."""
         return self.records["stages"].frame()
+
+    @cached_property
+    def prediction(self) -> Floor:
+        """What the roundoff model predicts without seeing the run. It is computed when first read."""
+        return predict_floor(self.scheme, self.problem, self.settings)
+
+    @property
+    def predicted_floor(self) -> float | None:
+        """The tolerance below which the run is predicted to stall or to stop gaining accuracy."""
+        return self.prediction.tolerance
+
+    @property
+    def predicted_stall(self) -> float | None:
+        """The tolerance below which it is predicted to stall; None if it would only slow down."""
+        return self.prediction.stall
+
+    @property
+    def predicted_steps(self) -> float | None:
+        """The accepted steps predicted at this run's tolerance."""
+        return self.prediction.steps
 
     def integrator(self, problem: Problem | None = None, keep_lines: bool = False) -> Integrator:
         """The working run again, not yet started; or its like on another problem."""
