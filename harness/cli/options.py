@@ -1,7 +1,10 @@
 """Arguments and options that several commands share."""
 
+import inspect
+from collections.abc import Callable, Collection
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
@@ -35,6 +38,71 @@ TShift = Annotated[bool, Option("--t-shift", help="Count time from the start of 
 BlackBox = Annotated[bool, Option("--black-box", help="Evaluate f in float64 even in the reference.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Folder for tables, figures and report.html.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that are already there.")]
+
+
+class _Setting(NamedTuple):
+    """The flag of a field of `Settings`. With an `axis`, its metavar in a sweep, it may be repeated there."""
+
+    kind: type
+    help: str
+    axis: str | None = None
+
+
+_SETTINGS = {
+    "tol": _Setting(float, "Absolute tolerance, in the maximum norm.", "A[..B]"),
+    "rtol": _Setting(float, "Relative tolerance, as in SciPy.", "A[..B]"),
+    "atol": _Setting(str, "Absolute tolerance as in SciPy: one, or one per component (A,B,C)."),
+    "steps": _Setting(int, "Take this many equal steps.", "A[..B]"),
+    "precision": _Setting(
+        str,
+        "Working precision: float16, bfloat16, float32, float64, float128, or the significand's bits. "
+        "[default: float64]",
+        "NAME",
+    ),
+    "reference": _Setting(str, "The reference's arithmetic: auto, mpmath, mpfr or quad. [default: auto]"),
+    "reference_bits": _Setting(int, "Its bits. [default: from the method]"),
+    "record": _Setting(str, "What to keep: stages, steps or end. [default: stages]"),
+    "max_steps": _Setting(int, "Most steps to try, rejected ones too. [default: 100000]"),
+    "controller": _Setting(
+        str, "Step-size rule: standard, or scipy to follow solve_ivp's. [default: standard]"
+    ),
+    "first_step": _Setting(float, "Size of the first step tried."),
+    "largest_step": _Setting(float, "Longest step allowed; SciPy's max_step."),
+    "time_precision": _Setting(str, "Precision of t. [default: float64, or the working one if wider]"),
+    "t_shift": _Setting(bool, "Count time from the start of the span."),
+}
+_Command = Callable[..., None]
+
+
+def with_settings(*, omit: Collection[str] = (), axes: bool = False) -> Callable[[_Command], _Command]:
+    """Replace a command's parameter `given` by a flag for each field of `Settings`.
+
+    The command gets the flags that were passed as the dict `given`. With `axes` they stay a sweep's text.
+    """
+    flags = [_flag(name, setting, axes) for name, setting in _SETTINGS.items() if name not in omit]
+
+    def decorate(command: _Command) -> _Command:
+        @wraps(command)
+        def with_flags(**arguments: Any) -> None:
+            given = {flag.name: value for flag in flags if (value := arguments.pop(flag.name)) is not None}
+            if "atol" in given and not axes:
+                given["atol"] = tolerances(given["atol"])
+            command(given=given, **arguments)
+
+        own = [p.replace(kind=p.KEYWORD_ONLY) for p in inspect.signature(command).parameters.values()]
+        parameters = [each for p in own for each in (flags if p.name == "given" else [p])]
+        with_flags.__annotations__ = {p.name: p.annotation for p in parameters}
+        vars(with_flags)["__signature__"] = inspect.Signature(parameters)
+        return with_flags
+
+    return decorate
+
+
+def _flag(name: str, setting: _Setting, axes: bool) -> inspect.Parameter:
+    metavar = setting.axis if axes else None
+    kind: Any = list[str] if metavar else setting.kind
+    annotation = Annotated[kind | None, Option(help=setting.help, metavar=metavar)]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
 def tolerances(text: str | None) -> float | tuple[float, ...] | None:

@@ -21,7 +21,7 @@ MIN_STEP_SPACINGS = 10
 
 
 class Clock:
-    """`start` and `end` are the exact span; `first` and `last` are they, rounded."""
+    """`start` and `end` are the exact ends of the span, and `first` and `last` their rounded values."""
 
     def __init__(self, scheme: Scheme, problem: Problem, settings: Settings) -> None:
         self._for_f = time_arithmetic(settings.working)
@@ -35,7 +35,7 @@ class Clock:
         self.span = float(self.end - self.start)
         self._times = stage_times(scheme, problem, self.arithmetic)
         limits = np.finfo(self.arithmetic.dtype if isinstance(self.arithmetic, Hardware) else np.float64)
-        self._tiniest = float(limits.smallest_subnormal)
+        self._smallest_subnormal = float(limits.smallest_subnormal)
 
     def after(self, t: Number, h: Number) -> Number:
         """t + h, or the end if that is passed."""
@@ -60,4 +60,4 @@ class Clock:
 
     def smallest_step(self, t: Number) -> float:
         spacing = math.ldexp(self.arithmetic.eps, math.frexp(float(t))[1] - 1) if t else 0.0
-        return MIN_STEP_SPACINGS * max(spacing, self._tiniest)
+        return MIN_STEP_SPACINGS * max(spacing, self._smallest_subnormal)

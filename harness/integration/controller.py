@@ -1,28 +1,27 @@
-"""Step-size control: how an estimate is measured against the tolerance, and what the next step is."""
+"""Step-size control: whether a step is accepted, and the size of the next one."""
 
 import math
 import warnings
 from collections.abc import Callable
 
 import gmpy2
-import numpy as np
 
 from harness.arithmetic.base import Floats
 from harness.errors import HarnessWarning, InputError
-from harness.integration.norms import magnitudes
+from harness.integration.norms import COARSE_WEIGHT, ErrorNorm
 from harness.integration.settings import Settings
 from harness.methods.order import orders
 from harness.methods.scheme import Scheme
 from harness.problems.problem import Problem
 
+__all__ = ["COARSE_WEIGHT"]
+# The usual values (Hairer, Nørsett and Wanner, Solving ODEs I, II.4), which the paper and SciPy use.
 SAFETY = 0.9
 MIN_FACTOR = 0.2
 MAX_FACTOR = {"standard": 5.0, "scipy": 10.0}
 # The paper's first step, 0.01 in a span of 20, as a share of the span so that no unit of time is special.
 FIRST_STEP_DIVISOR = 2000
 SCIPY_MIN_RTOL_EPS = 100
-# DOP853 weighs its third-order estimate by this (Hairer, Nørsett and Wanner, Solving ODEs I, II.10).
-COARSE_WEIGHT = 0.1
 
 # MPFR's roots are correctly rounded, so the steps do not depend on the machine's `pow`.
 _ROOT = gmpy2.ieee(64).rootn
@@ -46,39 +45,14 @@ class Controller:
                 f"{scheme.name} has no error estimator, so it cannot meet a tolerance. Give a number of "
                 "steps (--steps N), or use a pair such as dp54."
             )
-        self.problem, self.tol = problem, settings.tol
         self.follows_scipy = settings.controller == "scipy"
         self.max_factor = MAX_FACTOR[settings.controller]
         self.error_order = order or error_order(scheme)
-        self.rtol = settings.rtol or 0.0
-        self.atol = np.asarray(settings.tol or settings.atol, dtype=np.float64)
-        unknowns = problem.size // 2 if problem.is_complex else problem.size
-        if self.atol.shape not in ((), (unknowns,)):
-            raise InputError(
-                f"atol has {self.atol.size} entries. Give one, or one for each of the {unknowns} unknowns."
-            )
-        least = SCIPY_MIN_RTOL_EPS * settings.working.eps
-        if self.follows_scipy and settings.rtol is not None and self.rtol < least:
-            warnings.warn(
-                f"SciPy's controller raises rtol to 100·ε = {least:.3g}.", HarnessWarning, stacklevel=2
-            )
-            self.rtol = least
-
-    def error_norm(self, error: Floats, coarse: Floats | None, u: Floats, u_new: Floats) -> float:
-        """The estimate over the tolerance; a step is accepted up to 1."""
-        scale = self.scale(u, u_new)
-        fine = self._norm(error, scale)
-        if coarse is None or not 0 < fine < math.inf:
-            return fine
-        return fine * (fine / math.hypot(fine, COARSE_WEIGHT * self._norm(coarse, scale)))
-
-    def scale(self, u: Floats, u_new: Floats) -> Floats:
-        """The error allowed in each unknown."""
-        if not self.rtol:
-            return self.atol
-        return self.atol + self.rtol * np.maximum(
-            magnitudes(self.problem, u), magnitudes(self.problem, u_new)
-        )
+        self.norm = self.error_norm = ErrorNorm(problem, settings)
+        self.rtol, self.atol, self.scale = self.norm.rtol, self.norm.atol, self.norm.scale
+        if settings.used_rtol != settings.rtol:
+            message = f"SciPy's controller raises rtol to 100·ε = {settings.least_rtol:.3g}."
+            warnings.warn(message, HarnessWarning, stacklevel=2)
 
     def accepts(self, error_norm: float) -> bool:
         return error_norm < 1 if self.follows_scipy else error_norm <= 1
@@ -87,11 +61,9 @@ class Controller:
         if not math.isfinite(error_norm):
             return MIN_FACTOR
         most = 1.0 if self.follows_scipy and after_rejection else self.max_factor
-        return (
-            most
-            if error_norm == 0
-            else min(most, max(MIN_FACTOR, SAFETY / float(_ROOT(error_norm, self.error_order))))
-        )
+        if error_norm == 0:
+            return most
+        return min(most, max(MIN_FACTOR, SAFETY / float(_ROOT(error_norm, self.error_order))))
 
     def first_step(self, span: float, u: Floats, slope: Callable[[float, Floats], Floats]) -> float:
         """The size of the first step. `slope(dt, y)` is f at the start plus dt; `span` has the run's sign."""
@@ -99,20 +71,12 @@ class Controller:
         if not self.follows_scipy:
             return length / FIRST_STEP_DIVISOR
         # Hairer, Nørsett and Wanner, Solving ODEs I, II.4, with SciPy's constants.
-        scale, start = self.scale(u, u), slope(0.0, u)
-        size, f_norm = self._norm(u, scale), self._norm(start, scale)
-        trial = min(1e-6 if min(size, f_norm) < 1e-5 else 0.01 * size / f_norm, length)
-        if not trial > 0:
+        norm, scale, f0 = self.norm.norm, self.norm.scale(u, u), slope(0.0, u)
+        u_norm, f_norm = norm(u, scale), norm(f0, scale)
+        h0 = min(1e-6 if min(u_norm, f_norm) < 1e-5 else 0.01 * u_norm / f_norm, length)
+        if not h0 > 0:
             return length / FIRST_STEP_DIVISOR
-        second_derivative = self._norm(slope(sign * trial, u + sign * trial * start) - start, scale) / trial
+        second_derivative = norm(slope(sign * h0, u + sign * h0 * f0) - f0, scale) / h0
         rate = max(f_norm, second_derivative)
-        guess = max(1e-6, trial * 1e-3) if rate <= 1e-15 else float(_ROOT(0.01 / rate, self.error_order))
-        return min(100 * trial, guess, length)
-
-    def _norm(self, values: Floats, scale: Floats) -> float:
-        sizes = magnitudes(self.problem, values)
-        if self.tol is not None:
-            return float(sizes.max()) / self.tol
-        with np.errstate(all="ignore"):
-            scaled = np.where(sizes == 0, 0.0, sizes / scale)
-        return math.hypot(*scaled.tolist()) / math.sqrt(scaled.size)
+        h1 = max(1e-6, h0 * 1e-3) if rate <= 1e-15 else float(_ROOT(0.01 / rate, self.error_order))
+        return float(min(100 * h0, h1, length))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from enum import StrEnum
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -14,24 +13,18 @@ from harness.integration.controller import Controller
 from harness.integration.progress import HOPELESS_STEPS, WINDOW, ProgressWatch
 from harness.integration.settings import DEFAULT_MAX_STEPS, Settings
 from harness.integration.stepper import Step, Stepper
+from harness.integration.steps import Outcome, StepStream
 from harness.methods.scheme import Scheme
 from harness.problems.derived import shifted
 from harness.problems.problem import Problem
 
+__all__ = ["Attempt", "Integrator", "Outcome"]
 # Each retry shrinks the step fivefold, so this many cover 70 orders of magnitude.
 MAX_NON_FINITE_RETRIES = 100
 
 
-class Outcome(StrEnum):
-    COMPLETED = "completed"
-    STALLED = "stalled"
-    STEP_LIMIT = "step-limit"
-    NON_FINITE = "non-finite"
-    INTERRUPTED = "interrupted"  # by a caller that stopped iterating, as solve_ivp does at a terminal event
-
-
 class Attempt(NamedTuple):
-    """A step that was tried.
+    """A `TriedStep` of a scheme.
 
     `start` and `length` are its t and h as the reference takes them, exactly. `h` and `times` are the step
     size and the stage times that the working run used. `error_norm` is the estimate over the tolerance.
@@ -48,13 +41,17 @@ class Attempt(NamedTuple):
     accepted: bool
 
     @property
+    def u_new(self) -> State:
+        return self.step.result
+
+    @property
     def ratio(self) -> float:
         """The name of `error_norm` in release 0.1.0."""
         return self.error_norm
 
 
-class Integrator:
-    """Iterate over it for the attempts. Its attributes tell where it is and, at the end, why it stopped.
+class Integrator(StepStream[Attempt]):
+    """The steps of a scheme in working precision.
 
     `problem` is the one that is stepped, so with `t_shift` its times, and `time`, count from `origin`.
     `error_order` is the controller's k, for a caller that knows it.
@@ -69,69 +66,36 @@ class Integrator:
         keep_lines: bool = False,
         error_order: int | None = None,
     ) -> None:
-        self.origin = float(problem.t_span[0]) if settings.t_shift else 0.0
-        self.problem = shifted(problem) if settings.t_shift else problem
         self.scheme, self.settings, self._posed = scheme, settings, problem
+        origin = float(problem.t_span[0]) if settings.t_shift else 0.0
+        problem = shifted(problem) if settings.t_shift else problem
         self.arithmetic: Arithmetic = settings.working
-        self.controller = None if settings.steps else Controller(scheme, self.problem, settings, error_order)
-        self.clock = Clock(scheme, self.problem, settings)
-        self.stepper = Stepper(scheme, self.problem, self.arithmetic)
+        self.controller = None if settings.steps else Controller(scheme, problem, settings, error_order)
+        self.clock = Clock(scheme, problem, settings)
+        self.stepper = Stepper(scheme, problem, self.arithmetic)
         with self.arithmetic.active():
-            self.u, self.carry = self.stepper.start()
-        self.time = self.clock.start
-        self.accepted = self.rejected = 0
-        self.outcome, self.message = Outcome.INTERRUPTED, "The caller stopped before the end of the span."
-        self._note_end()
+            u, self.carry = self.stepper.start()
         self._keep_lines, self._largest_step = keep_lines, settings.largest_step or math.inf
-        self._max_steps = settings.max_steps or settings.steps or DEFAULT_MAX_STEPS
-
-    @property
-    def t(self) -> float:
-        """The time reached."""
-        return self.origin + float(self.time)
+        max_attempts = settings.max_steps or settings.steps or DEFAULT_MAX_STEPS
+        super().__init__(
+            problem, self.clock.start, self.clock.end, u, max_attempts=max_attempts, origin=origin
+        )
 
     @property
     def evaluations(self) -> int:
         """Evaluations of f by a solver that takes f(u_new) as the next f(u) where it can."""
-        reused = self.scheme.program.is_fsal
-        attempts = self.accepted + self.rejected
-        return attempts * self.scheme.stages - reused * max(attempts - 1, 0)
-
-    def __iter__(self) -> Iterator[Attempt]:
-        if self.clock.start == self.clock.end:
-            return
-        for attempt in self._fixed() if self.controller is None else self._adaptive(self.controller):
-            if attempt.accepted:
-                self.u, self.carry = attempt.step.result, attempt.step.carry
-                self.time = attempt.start + attempt.length
-            self.accepted += attempt.accepted
-            self.rejected += not attempt.accepted
-            self._note_end()
-            yield attempt
-            if self.outcome is not Outcome.INTERRUPTED:
-                return
-            if self.accepted + self.rejected >= self._max_steps:
-                self._stop(
-                    Outcome.STEP_LIMIT, f"{self._max_steps:,} steps were tried. Raise max_steps to go on"
-                )
-                return
+        return self.tried * self.scheme.stages - self.scheme.program.is_fsal * max(self.tried - 1, 0)
 
     def again(self) -> "Integrator":
-        """A new march that will take the same steps."""
+        """A new integrator that will take the same steps."""
         return Integrator(self.scheme, self._posed, self.settings)
 
-    def finish(self) -> "Integrator":
-        """Take all the steps."""
-        for _ in self:
-            pass
-        return self
+    def _attempts(self) -> Iterator[Attempt]:
+        return self._fixed() if self.controller is None else self._adaptive(self.controller)
 
-    def _note_end(self) -> None:
-        if self.time == self.clock.end:
-            self.outcome, self.message = Outcome.COMPLETED, "Reached the end of the span."
-
-    def _stop(self, outcome: Outcome, reason: str) -> None:
-        self.outcome, self.message = outcome, f"Stopped at t = {self.t:.9g}: {reason}."
+    def _accept(self, step: Attempt) -> None:
+        self.carry = step.step.carry
+        super()._accept(step)
 
     def _try(self, t: Number, h: Number) -> tuple[list[Number], Step]:
         times = self.clock.stage_times(t, h)
@@ -146,30 +110,30 @@ class Integrator:
             times, step = self._try(self.clock.arithmetic.number(self.time), h)
             finite = bool(np.isfinite(to_floats(step.result)).all())
             if not finite:
-                self._stop(Outcome.NON_FINITE, "the next step is not finite. More steps may keep it stable")
+                self.stop(Outcome.NON_FINITE, "the next step is not finite. More steps may keep it stable")
             yield Attempt(self.time, length, h, times, self.u, self.carry, step, math.nan, finite)
 
     def _adaptive(self, controller: Controller) -> Iterator[Attempt]:
         clock, t, u = self.clock, self.clock.first, to_floats(self.u)
-        size = self.settings.first_step or controller.first_step(clock.span, u, self._slope_near_start)
-        watch = ProgressWatch(abs(clock.span), max(HOPELESS_STEPS, 10 * self._max_steps))
+        h_abs = self.settings.first_step or controller.first_step(clock.span, u, self._slope_near_start)
+        watch = ProgressWatch(abs(clock.span), max(HOPELESS_STEPS, 10 * self.max_attempts))
         retries, accepted, since_non_finite = 0, True, math.inf
         while True:
             smallest = clock.smallest_step(t)
-            size = min(max(size, smallest), self._largest_step) if accepted else size
-            t_new = clock.after(t, self.arithmetic.number(math.copysign(size, clock.span)))
+            h_abs = min(max(h_abs, smallest), self._largest_step) if accepted else h_abs
+            t_new = clock.after(t, self.arithmetic.number(math.copysign(h_abs, clock.span)))
             length = clock.between(t, t_new)
             h = self.arithmetic.number(length)
-            if size < smallest or (h == 0 and t_new != clock.last):
-                reason = f"a step of {size:.3g} is needed, which the spacing of numbers cannot resolve"
+            if h_abs < smallest or (h == 0 and t_new != clock.last):
+                reason = f"a step of {h_abs:.3g} is needed, which the spacing of numbers cannot resolve"
                 break
             times, step = self._try(t, h)
             u_new = to_floats(step.result)
             coarse = None if step.coarse_error is None else to_floats(step.coarse_error)
             error = to_floats(step.error)
             finite = bool(np.isfinite(u_new).all() and np.isfinite(error).all())
-            error_norm = controller.error_norm(error, coarse, u, u_new) if finite else math.nan
-            size = abs(float(length)) * controller.factor(error_norm, after_rejection=not accepted)
+            error_norm = controller.norm(error, coarse, u, u_new) if finite else math.nan
+            h_abs = abs(float(length)) * controller.factor(error_norm, after_rejection=not accepted)
             accepted = controller.accepts(error_norm)
             exact_length = clock.exact(t_new) - self.time
             yield Attempt(self.time, exact_length, h, times, self.u, self.carry, step, error_norm, accepted)
@@ -177,14 +141,16 @@ class Integrator:
                 t, u = t_new, u_new
             retries, since_non_finite = (0, since_non_finite + 1) if finite else (retries + 1, 0)
             if retries >= MAX_NON_FINITE_RETRIES or watch.has_stalled(accepted * abs(float(length))):
-                reason = f"steps stay near {size:.1e}, and {WINDOW} of them cover next to nothing of the span"
+                reason = (
+                    f"steps stay near {h_abs:.1e}, and {WINDOW} of them cover next to nothing of the span"
+                )
                 break
         if since_non_finite <= 2:
-            self._stop(
+            self.stop(
                 Outcome.NON_FINITE, "f or the state is not finite just after it, however small the step"
             )
         else:
-            self._stop(Outcome.STALLED, reason)
+            self.stop(Outcome.STALLED, reason)
 
     def _slope_near_start(self, elapsed: float, y: Floats) -> Floats:
         t = self.clock.arithmetic.number(to_fraction(self.clock.first) + Fraction(elapsed))

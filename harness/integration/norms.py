@@ -1,11 +1,68 @@
-"""Sizes of states and of their differences, as float64 values."""
+"""Norms of states, of their differences and of error estimates, as float64 values."""
+
+import math
+from typing import Any
 
 import gmpy2
 import numpy as np
 
 from harness.arithmetic.base import Arithmetic, Floats, State, to_floats
 from harness.arithmetic.systems import Mpfr
+from harness.errors import InputError
+from harness.integration.settings import Settings
 from harness.problems.problem import Problem
+
+# DOP853 weighs its third-order estimate by this (Hairer, Nørsett and Wanner, Solving ODEs I, II.10).
+COARSE_WEIGHT = 0.1
+
+
+class ErrorNorm:
+    """An error over the tolerance: in the maximum norm for `tol`, and else SciPy's scaled root mean square.
+
+    States of shape (n,) give a float, and batches (..., n) an array (...).
+    """
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem, self.tol, self.rtol = problem, settings.tol, settings.used_rtol or 0.0
+        self.atol = np.asarray(settings.tol or settings.atol, dtype=np.float64)
+        unknowns = problem.size // 2 if problem.is_complex else problem.size
+        if self.atol.shape not in ((), (unknowns,)):
+            raise InputError(
+                f"atol has {self.atol.size} entries. Give one, or one for each of the {unknowns} unknowns."
+            )
+
+    def __call__(self, error: Floats, coarse: Floats | None, u: Floats, u_new: Floats) -> Any:
+        """The norm of a step's estimate. `coarse` is a second estimate of lower order, as DOP853 has."""
+        scale = self.scale(u, u_new)
+        fine = self.norm(error, scale)
+        return fine if coarse is None else self.combined(fine, self.norm(coarse, scale))
+
+    def scale(self, u: Floats, u_new: Floats) -> Floats:
+        """The error allowed in each unknown: atol + rtol·max(|u|, |u_new|)."""
+        if not self.rtol:
+            return self.atol
+        return self.atol + self.rtol * np.maximum(
+            magnitudes(self.problem, u), magnitudes(self.problem, u_new)
+        )
+
+    def norm(self, values: Floats, scale: Floats) -> Any:
+        sizes = magnitudes(self.problem, values)
+        if self.tol is not None:
+            return (float(sizes.max()) if sizes.ndim == 1 else sizes.max(axis=-1)) / self.tol
+        with np.errstate(all="ignore"):
+            scaled = np.where(sizes == 0, 0.0, sizes / scale)
+        # Python's hypot gives the same bits on every machine, and so the same steps.
+        length = math.hypot(*scaled.tolist()) if scaled.ndim == 1 else two_norm(scaled)
+        return length / math.sqrt(scaled.shape[-1])
+
+    @staticmethod
+    def combined(fine: Any, coarse: Any) -> Any:
+        """DOP853's estimate, from the norms of its two."""
+        if np.ndim(fine) == 0:
+            return fine * (fine / math.hypot(fine, COARSE_WEIGHT * coarse)) if 0 < fine < math.inf else fine
+        with np.errstate(all="ignore"):
+            both = fine * (fine / np.hypot(fine, COARSE_WEIGHT * coarse))
+        return np.where((fine > 0) & (fine < math.inf), both, fine)
 
 
 def magnitudes(problem: Problem, values: Floats) -> Floats:
@@ -23,7 +80,7 @@ def two_norm(values: Floats) -> Floats:
     """The Euclidean norm along the last axis, scaled so that tiny errors do not underflow."""
     scale = np.abs(values).max(axis=-1)
     with np.errstate(all="ignore"):
-        scaled = values / np.where(scale > 0, scale, 1.0)[..., None]
+        scaled = values / np.where((scale > 0) & (scale < math.inf), scale, 1.0)[..., None]
         norm: Floats = scale * np.sqrt(np.square(scaled).sum(axis=-1))
     return norm
 

@@ -2,16 +2,18 @@
 
 from dataclasses import dataclass, field
 
+# Progress is summed over this many attempts, which averages out single rejections.
 WINDOW = 250
-# A window is idle if, at its pace, the span would take more steps than this.
+# A window is idle if, at its pace, the span would take more steps than this: hours of computing.
 HOPELESS_STEPS = 10**8
-# Idle windows that follow no trend before the run is given up.
+# Idle windows without a trend before the run is given up; one or two occur where a trend turns.
 PATIENCE = 3
 # The span that stands for solve_ivp's infinite one. No progress can be measured against it.
 ENDLESS = 1e300
-# The least change from window to window that counts as a trend.
+# The least ratio of successive windows that counts as a trend (a convention).
 _TREND = 1.01
-# Into an encounter steps shrink by a steady factor. Under roundoff they sag, by a factor that fades.
+# Approaching a close encounter, successive windows shrink by a constant ratio. When roundoff limits h the
+# ratio tends to 1. It counts as constant if its logarithm keeps this share of its size.
 _STEADY = 0.9
 
 

@@ -24,18 +24,23 @@ CHOICES = {
 }
 
 
+def scipy_least_rtol(eps: float) -> float:
+    """The value to which `solve_ivp` raises a smaller rtol."""
+    return 100 * eps
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """How to run. Give `tol`, or `rtol` and `atol`, or `steps`.
 
     Attributes:
         tol: Absolute tolerance in the maximum norm.
-        rtol, atol: As in SciPy, with its default for one that is left out; `atol` may have one a component.
+        rtol, atol: As in SciPy, with its default for one that is left out; `atol` may have one per component.
         steps: A number of equal steps.
         precision: The working precision: a format's name or a number of bits.
         time_precision: The precision of t; by default float64, or the working one if that is wider.
         reference, reference_bits: The reference's arithmetic; by default chosen from the method.
-        record: "stages" keeps every line's residual, "steps" a row a step, "end" the final errors only.
+        record: "stages" keeps every line's residual, "steps" a row per step, "end" the final errors only.
         max_steps: Most steps to try, rejected ones too; by default 100,000 in an adaptive run.
         controller: "standard", or "scipy" for the step-size rule of `solve_ivp`.
         first_step: Size of the first step tried.
@@ -66,17 +71,17 @@ class Settings:
             if getattr(self, name) not in choices:
                 raise unknown_name(name, str(getattr(self, name)), choices)
         # Values are stored in one spelling, so that equal settings compare and hash as equal.
-        tidy: dict[str, Any] = {"precision": working_arithmetic(self.precision).name}
+        normalised: dict[str, Any] = {"precision": working_arithmetic(self.precision).name}
         if self.time_precision is not None:
-            tidy["time_precision"] = working_arithmetic(self.time_precision).name
+            normalised["time_precision"] = working_arithmetic(self.time_precision).name
         for name in ("tol", "first_step", "largest_step"):
             if getattr(self, name) is not None:
-                tidy[name] = _size(name, getattr(self, name))
+                normalised[name] = _positive(name, getattr(self, name))
         limits = {"steps": MAX_FIXED_STEPS, "max_steps": 10**18, "reference_bits": MAX_REFERENCE_BITS}
         for name, most in limits.items():
             if getattr(self, name) is not None:
-                tidy[name] = _count(name, getattr(self, name), most)
-        vars(self).update(tidy, **(self._mixed_tolerances() if mixed else {}))
+                normalised[name] = _count(name, getattr(self, name), most)
+        vars(self).update(normalised, **(self._mixed_tolerances() if mixed else {}))
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> "Settings":
@@ -88,9 +93,9 @@ class Settings:
         return cls(**options)
 
     def _mixed_tolerances(self) -> dict[str, Any]:
-        rtol = _size("rtol", SCIPY_RTOL if self.rtol is None else self.rtol, may_be_zero=True)
+        rtol = _positive("rtol", SCIPY_RTOL if self.rtol is None else self.rtol, may_be_zero=True)
         given: Any = SCIPY_ATOL if self.atol is None else self.atol
-        atol = tuple(_size("atol", a, may_be_zero=True) for a in (given if np.ndim(given) else [given]))
+        atol = tuple(_positive("atol", a, may_be_zero=True) for a in (given if np.ndim(given) else [given]))
         if not atol or (rtol == 0 and min(atol) == 0):
             raise InputError("rtol and atol cannot both be zero. Try rtol=1e-8 with atol=1e-10.")
         return {"rtol": rtol, "atol": atol if np.ndim(given) else atol[0]}
@@ -98,6 +103,20 @@ class Settings:
     @property
     def working(self) -> Arithmetic:
         return working_arithmetic(self.precision)
+
+    @property
+    def least_rtol(self) -> float:
+        """The value to which this run's controller raises a smaller rtol."""
+        return (
+            scipy_least_rtol(self.working.eps)
+            if self.controller == "scipy" and self.rtol is not None
+            else 0.0
+        )
+
+    @property
+    def used_rtol(self) -> float | None:
+        """The rtol that the controller uses."""
+        return None if self.rtol is None else max(self.rtol, self.least_rtol)
 
     @property
     def tolerance(self) -> float | None:
@@ -110,7 +129,7 @@ class Settings:
         return asdict(self)
 
 
-def _size(name: str, value: Any, may_be_zero: bool = False) -> float:
+def _positive(name: str, value: Any, may_be_zero: bool = False) -> float:
     try:
         number = math.nan if isinstance(value, bool) else float(value)
     except (TypeError, ValueError, OverflowError):

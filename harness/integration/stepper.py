@@ -18,7 +18,7 @@ _MAX_UNROLLED_TERMS = 60_000
 
 
 class Step(NamedTuple):
-    """What a step computes. `lines` has an array a line, or all their scalars in a row if unrolled."""
+    """What a step computes. `lines` has an array per line or, if unrolled, one flat tuple of scalars."""
 
     result: State
     error: State | None
@@ -65,12 +65,12 @@ class Stepper:
             return Step(*kernel(times, self._scalar(h), u, carry, None))
         except (ZeroDivisionError, OverflowError):
             # Python floats and mpmath raise where IEEE arithmetic gives infinity.
-            lost, program = self._lost(), self.scheme.program
+            nan, program = self._nan_state(), self.scheme.program
             outputs = (
-                None if j is None else lost for j in (program.error, program.coarse_error, program.carry)
+                None if j is None else nan for j in (program.error, program.coarse_error, program.carry)
             )
             error, coarse, carried = outputs
-            return Step(lost, error, coarse, carried, self._all_lost() if keep else None)
+            return Step(nan, error, coarse, carried, self._nan_lines() if keep else None)
 
     def residuals(
         self,
@@ -89,7 +89,7 @@ class Stepper:
         try:
             found: Sequence[Any] = self._kernel(Task.REPLAY, finish)(times, self._scalar(h), u, carry, lines)
         except (ZeroDivisionError, OverflowError):
-            return self._all_lost()
+            return self._nan_lines()
         return found
 
     def values(self, u: State, carry: State, step: Step) -> dict[int, State]:
@@ -104,12 +104,12 @@ class Stepper:
         wrapped = not self.unrolled and self.arithmetic.dtype is object
         return np.fromiter([value], dtype=object) if wrapped else value
 
-    def _lost(self) -> State:
+    def _nan_state(self) -> State:
         return self.state(np.full(self.problem.size, math.nan))
 
-    def _all_lost(self) -> Sequence[Any]:
-        lost = self._lost() if self.unrolled else (self._lost(),)
-        return tuple(lost) * len(self.scheme.program.lines)
+    def _nan_lines(self) -> Sequence[Any]:
+        nan = self._nan_state() if self.unrolled else (self._nan_state(),)
+        return tuple(nan) * len(self.scheme.program.lines)
 
     def _kernel(self, task: Task, finish: Callable[[State], Any] | None = None) -> Callable[..., Any]:
         if (task, finish) not in self._kernels:
