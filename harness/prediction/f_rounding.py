@@ -8,13 +8,13 @@ import numpy as np
 from harness.arithmetic.base import Arithmetic, Floats, to_floats
 from harness.arithmetic.precision import working_arithmetic
 from harness.arithmetic.systems import FLOAT64, Mpfr
-from harness.errors import InputError
 from harness.integration.norms import difference
 from harness.integration.stepper import Stepper
 from harness.methods.scheme import Scheme
 from harness.prediction.line_rounding import ROUNDING
 from harness.prediction.pilot_solve import PilotSolve
 from harness.problems.derived import time_arithmetic
+from harness.shadow.errors import RHS_FAILURES
 
 _GUARD_BITS = 40
 # Past this many points times components, float32 against float64 stands in for a wider pair.
@@ -36,7 +36,7 @@ def slope_rounding(scheme: Scheme, pilot: PilotSolve, working: Arithmetic) -> tu
         factor = narrow.number(shrink)
         for row, t, y in zip(rows, pilot.t.tolist(), pilot.y, strict=True):
             time = Fraction(t) * shrink
-            with suppress(ArithmeticError, InputError):
+            with suppress(*RHS_FAILURES):
                 with narrow.active():
                     state = rough.state(narrow.array(y) * factor)
                     seen = rough.f(time_arithmetic(narrow).number(time), state)

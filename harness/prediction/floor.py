@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from harness.arithmetic.base import Floats
-from harness.integration.controller import SCIPY_MIN_RTOL_EPS
 from harness.integration.progress import HOPELESS_STEPS
 from harness.integration.settings import Settings
 from harness.methods.lookup import MethodLike, as_scheme
@@ -71,9 +70,7 @@ def predict_floor(method: MethodLike, problem: str | Path | Problem, settings: S
             return Floor(None)
         if settings.tolerance is None:
             return _fixed_steps(scheme, _pilot(key), settings)
-        least = 0.0
-        if settings.controller == "scipy" and settings.rtol:
-            least = SCIPY_MIN_RTOL_EPS * settings.working.eps
+        least = settings.least_rtol if settings.rtol else 0.0
         floor = _adaptive_model(scheme, key, _at_unit_tolerance(settings)).at(max(settings.tolerance, least))
     return replace(floor, tolerance=floor.tolerance and max(floor.tolerance, least))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.arithmetic.base import Array, Floats
 from harness.errors import InputError
-from harness.integration.integrator import Outcome
+from harness.integration.steps import Outcome
 from harness.prediction.noise_limit import NOISE_LIMITED_GROWTH
 
 if TYPE_CHECKING:

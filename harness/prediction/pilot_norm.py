@@ -3,8 +3,8 @@
 import numpy as np
 
 from harness.arithmetic.base import Floats
-from harness.integration.controller import COARSE_WEIGHT, SAFETY, Controller
-from harness.integration.norms import magnitudes, two_norm
+from harness.integration.controller import SAFETY, error_order
+from harness.integration.norms import ErrorNorm, magnitudes
 from harness.integration.settings import Settings
 from harness.methods.scheme import Scheme
 from harness.prediction.pilot_solve import PilotSolve
@@ -19,32 +19,28 @@ class PilotNorm:
     """
 
     def __init__(self, scheme: Scheme, pilot: PilotSolve, settings: Settings) -> None:
-        self._problem, self._is_absolute = pilot.problem, settings.tol is not None
+        self._norm, self._size = ErrorNorm(pilot.problem, settings), pilot.problem.size
         self._has_coarse = scheme.program.coarse_error is not None
-        controller = Controller(scheme, pilot.problem, settings)
-        self.error_order, self.target = controller.error_order, SAFETY**controller.error_order
+        self.error_order = error_order(scheme)
+        self.target = SAFETY**self.error_order
         shape = magnitudes(pilot.problem, pilot.y).shape
-        self.scale = np.broadcast_to(controller.scale(pilot.y, pilot.y), shape)
+        self.scale = np.broadcast_to(self._norm.scale(pilot.y, pilot.y), shape)
 
     def of(self, values: Floats, point: int | slice = slice(None)) -> Floats:
-        """The norm along the last axis, with the points along the one before unless one is named."""
+        """The norm of values (..., points, n), or (..., n) if one point is named."""
+        # With atol = 0, a component that is zero has no scale. The run leaves such a point at once.
         scale = self.scale[point]
-        scaled = np.where(scale > 0, magnitudes(self._problem, values) / scale, 0.0)
-        return np.asarray(
-            scaled.max(axis=-1) if self._is_absolute else two_norm(scaled) / scale.shape[-1] ** 0.5
-        )
+        return np.asarray(self._norm.norm(values, np.where(scale > 0, scale, np.inf)))
 
     def combined(self, fine: Floats, coarse: Floats) -> Floats:
         """The estimate that the controller acts on, given the norms of the scheme's two."""
-        if not self._has_coarse:
-            return fine
-        return np.where(fine > 0, fine * (fine / np.hypot(fine, COARSE_WEIGHT * coarse)), fine)
+        return np.asarray(self._norm.combined(fine, coarse)) if self._has_coarse else fine
 
     def typical(self, noise: StepNoise) -> Floats:
         """The geometric mean of the norm, for each power of h and each point.
 
         It is the mean that matters, since the controller multiplies the step by a power of each estimate.
         """
-        draws = normal_draws(self._problem.size)[:, None, :]
+        draws = normal_draws(self._size)[:, None, :]
         pairs = zip(noise.mean, noise.variance, strict=True)
         return np.array([np.exp(np.log(self.of(m + np.sqrt(v) * draws)).mean(axis=0)) for m, v in pairs])

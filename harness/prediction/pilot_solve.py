@@ -7,11 +7,12 @@ import numpy as np
 from scipy.linalg import expm
 
 from harness.arithmetic.base import Array, Floats, to_floats
-from harness.errors import InputError
-from harness.integration.integrator import Integrator, Outcome
+from harness.arithmetic.systems import FLOAT64
+from harness.integration.auxiliary import auxiliary_solver, trajectory
+from harness.integration.jacobian import MAX_DENSE_SIZE, Jacobian
 from harness.integration.settings import Settings
-from harness.integration.spectrum import MAX_DENSE_SIZE, Spectrum
-from harness.methods.lookup import as_scheme
+from harness.integration.spectrum import eigenvalues as eigenvalues_along
+from harness.integration.steps import Outcome
 from harness.problems.problem import Problem
 
 RTOL = 1e-5
@@ -87,26 +88,27 @@ class PilotSolve:
 
 def pilot_solve(problem: Problem) -> PilotSolve:
     """Solve with dp54 in float64, for a bounded number of steps."""
-    spectrum, end = Spectrum(problem), float(problem.t_span[1])
+    jacobian, end = Jacobian(problem), float(problem.t_span[1])
     span, direction = abs(end), math.copysign(1.0, end)
     known = 0.0 if problem.spectrum is None else np.max(-direction * problem.spectrum().real)
-    t, y, integrator = _solve(problem, span / max(_LEAST_POINTS, span * known / _DAMPED))
-    fastest = np.nanmax(-direction * spectrum.along(t[-1:], y[-1:]).real, initial=0.0)
+    t, y, outcome = _solve(jacobian, span / max(_LEAST_POINTS, span * known / _DAMPED))
+    fastest = np.nanmax(-direction * eigenvalues_along(jacobian, t[-1:], y[-1:]).real, initial=0.0)
     if len(t) > 2 and abs(t[-2] - t[-3]) * fastest > _NEAR_LIMIT:
         # Stability-limited steps leave a spurious mode as large as the tolerance. Shorter ones damp it.
-        t, y, integrator = _solve(problem, _DAMPED / fastest)
-    if len(t) < 3 or not _stands_for_span(t, integrator.outcome):
+        t, y, outcome = _solve(jacobian, _DAMPED / fastest)
+    if len(t) < 3 or not _stands_for_span(t, outcome):
         t, y = t[:1], y[:1]
     points = max(3, min(MAX_POINTS, _MAX_NUMBERS // problem.size))
     kept = np.unique([*range(0, len(t), -(-len(t) // points)), len(t) - 1])
-    slopes = np.array([_slope(integrator, time, state) for time, state in zip(t.tolist(), y, strict=True)])
+    slopes = np.array([*map(jacobian.slope, t.tolist(), y)])
     jacobians = propagators = None
     if problem.size <= MAX_DENSE_SIZE:
-        jacobians = np.nan_to_num(spectrum.jacobians(t, y).transpose(0, 2, 1), posinf=0.0, neginf=0.0)
+        jacobians = np.nan_to_num(jacobian.matrices(t, y), posinf=0.0, neginf=0.0)
         jacobians, propagators = jacobians[kept], _propagators(t, jacobians)[kept]
         eigenvalues = np.linalg.eigvals(jacobians)
     else:
-        eigenvalues = np.nan_to_num(spectrum.along(t[kept[[len(kept) // 2]]], y[kept[[len(kept) // 2]]]))
+        middle = kept[[len(kept) // 2]]
+        eigenvalues = np.nan_to_num(eigenvalues_along(jacobian, t[middle], y[middle]))
     if len(t) == 1:
         h, weights, second_derivatives = np.zeros(1), np.array([span]), np.zeros_like(y)
     else:
@@ -120,43 +122,25 @@ def pilot_solve(problem: Problem) -> PilotSolve:
     return PilotSolve(problem, t[kept], h, weights, taylor, spread, jacobians, propagators, len(t) > 1)
 
 
-def _solve(problem: Problem, largest_step: float) -> tuple[Floats, Floats, Integrator]:
-    scheme, span = as_scheme("dp54"), float(problem.t_span[1])
-    idle = Integrator(scheme, problem, Settings(steps=1))
-    start = to_floats(idle.u)
-    times, states = [0.0], [start]
+def _solve(jacobian: Jacobian, largest_step: float) -> tuple[Floats, Floats, Outcome]:
+    problem, span = jacobian.problem, float(jacobian.problem.t_span[1])
+    start = to_floats(problem.initial(FLOAT64))
     if not (largest_step > 0 and np.isfinite(start).all()):
-        return np.array(times), np.array(states), idle
-    size = np.abs(start).max() or np.abs(_slope(idle, span / 3, start) * span).max()
+        return np.zeros(1), start[None, :], Outcome.NON_FINITE
+    size = np.abs(start).max() or np.abs(jacobian.slope(span / 3, start) * span).max()
     settings = Settings(
         rtol=RTOL,
         atol=RTOL * _NEGLIGIBLE * (size if 1e-290 < size < np.inf else 1.0),
-        max_steps=max(10, min(MAX_ATTEMPTS, _MAX_WORK // problem.size)),
         largest_step=largest_step,
         first_step=min(largest_step, abs(span) / MAX_ATTEMPTS),
     )
-    integrator = Integrator(scheme, problem, settings)
-    try:
-        for attempt in integrator:
-            if attempt.accepted:
-                times.append(integrator.t)
-                states.append(to_floats(integrator.u))
-    except InputError:
-        # A long trial step left the domain of a user's f, which the run itself may never do.
-        integrator.outcome = Outcome.NON_FINITE
-    return np.array(times), np.array(states), integrator
-
-
-def _slope(integrator: Integrator, t: float, y: Floats) -> Floats:
-    try:
-        return to_floats(integrator.stepper.f(t, integrator.stepper.state(y)))
-    except (ArithmeticError, InputError):
-        return np.full_like(y, np.nan)
+    solver = auxiliary_solver(problem, settings)
+    return *trajectory(solver, max(10, min(MAX_ATTEMPTS, _MAX_WORK // problem.size))), solver.outcome
 
 
 def _stands_for_span(t: Floats, outcome: Outcome) -> bool:
     """Whether the points are typical of the whole span: if the solve completed, or kept a steady pace."""
-    if outcome is not Outcome.STEP_LIMIT:
+    if outcome is not Outcome.INTERRUPTED:
         return outcome is Outcome.COMPLETED
     return bool(0.1 < t[len(t) // 2] / t[-1] < 0.9)
 

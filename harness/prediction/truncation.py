@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.arithmetic.base import Arithmetic, Floats, State, to_floats
-from harness.errors import InputError
 from harness.integration.norms import difference
 from harness.integration.stepper import Step, Stepper
 from harness.methods.order import orders
 from harness.methods.scheme import Scheme
 from harness.prediction.pilot_solve import PilotSolve
+from harness.shadow.errors import RHS_FAILURES
 
 # A trial step within this factor of the size wanted is not repeated: its error is scaled by h**order.
 _NEAR_ENOUGH = 1.5
@@ -47,7 +47,7 @@ def error_constants(
                     break
                 h = better
             found[:, k] = trial.errors(k, h, step)
-        except InputError:
+        except RHS_FAILURES:
             # The step left the domain of a user's f.
             better = h
         lengths[k], stretch = h, better / pilot.h[k]
