@@ -23,7 +23,7 @@ _UNLIMITED_STEPS = 10**7
 
 
 class RecordingSolver(type):
-    """What `scipy_solver` returns. `solve_ivp` wants a class, so the records hang on the class."""
+    """What `scipy_solver` returns. `solve_ivp` wants a class, so the class holds the records."""
 
     _latest: Lockstep | None = None
     _run: Run | None = None
@@ -115,14 +115,14 @@ class _ShorterStep(DenseOutput):
 
     def __init__(self, t_old: float, t: float, integrator: Integrator, attempt: Attempt) -> None:
         super().__init__(t_old, t)
-        self._march, self._attempt = integrator, attempt._replace(step=attempt.step._replace(lines=None))
+        self._integrator, self._attempt = integrator, attempt._replace(step=attempt.step._replace(lines=None))
 
     def _call_impl(self, t: Array) -> Array:
         values = np.array([self._at(time) for time in np.atleast_1d(t).tolist()])
         return values.T if t.ndim else values[0]
 
     def _at(self, t: float) -> Array:
-        integrator, attempt = self._march, self._attempt
+        integrator, attempt = self._integrator, self._attempt
         if t in (self.t_old, self.t):
             return _for_scipy(integrator, attempt.step.result if t == self.t else attempt.u)
         h = integrator.arithmetic.number(t - self.t_old)

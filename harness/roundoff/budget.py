@@ -2,29 +2,18 @@
 
 from dataclasses import dataclass
 from html import escape
-from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from harness.arithmetic.base import Floats
+from harness.arithmetic.sources import Source
 from harness.errors import InputError
-from harness.integration.integrator import Integrator
 from harness.integration.linearised import TangentStep
 from harness.integration.norms import max_norm, two_norm
 from harness.methods.program import Program
-from harness.roundoff.factors import factors_of
-from harness.roundoff.passes import GlobalReference
-from harness.roundoff.reference import choose_reference
 from harness.roundoff.result import Run
-from harness.roundoff.sources import (
-    COEFFICIENTS,
-    INITIAL_VALUE,
-    INSIDE_F,
-    OPERATIONS,
-    TIME,
-    SourceSplitter,
-)
+from harness.roundoff.sources import SourceSplitter
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +29,7 @@ class Budget:
     """Where a run's roundoff error came from.
 
     Each table has `per_step` (the root mean square of what a part adds by the end of its own step),
-    `at_end` (all of it, carried to the end of the run) and `share`. A share is the part's component along
+    `at_end` (all of it, propagated to the end of the run) and `share`. A share is the part's component along
     the observed error, so shares add up to 1 and one that cancels the others is negative.
 
     Attributes:
@@ -114,7 +103,7 @@ def budget_work(run: Run) -> float:
 
 
 def budget(run: Run) -> Budget:
-    """Split a run's roundoff error by line and by source, each carried on by the linearised scheme.
+    """Split a run's roundoff error by line and by source, each propagated by the linearised scheme.
 
     The run is made again, bit for bit, so it may have been recorded at any level.
     """
@@ -123,28 +112,17 @@ def budget(run: Run) -> Budget:
             f"A budget of {run.scheme.name} with {run.problem.size:,} components needs more than "
             f"{MAX_NUMBERS:,} numbers at once. Use a smaller size of the problem."
         )
-    integrator = run.integrator(keep_lines=True)
-    problem, program = integrator.problem, run.scheme.program
-    arithmetic = choose_reference(problem, run.settings, factors_of(run.scheme).gain).arithmetic
-    reference, splitter = (
-        GlobalReference(run.scheme, problem, arithmetic),
-        SourceSplitter(integrator, arithmetic),
-    )
+    replay, problem, program = run.replay(keep_lines=True), run.problem, run.scheme.program
+    splitter = SourceSplitter(replay.integrator, replay.reference.arithmetic)
     tangent, rows = TangentStep(program), _rows(program)
     count = len(rows)
     labels = [program.values[j].label for j, _ in rows]
-    groups = {
-        "line": _Groups(labels),
-        "source": _Groups([source for _, source in rows]),
-        "part": _Groups(range(count)),
-    }
+    sources = [str(source) for _, source in rows]
+    groups = {"line": _Groups(labels), "source": _Groups(sources), "part": _Groups(range(count))}
     # The first half of the rows is what earlier steps made; the second is what this one makes.
     u, carry = np.zeros((2, 2 * count, problem.size))
-    u[0] = reference.roundoff(integrator.u)
-    for attempt in islice(integrator, run.accepted + run.rejected):
-        if not attempt.accepted:
-            continue
-        reference.follow(attempt)
+    u[0] = replay.roundoff
+    for attempt in replay.steps(run.accepted):
         residuals, derivatives = splitter.split(attempt)
         planted: list[list[tuple[int, Floats]]] = [[] for _ in program.values]
         for row, (j, source) in enumerate(rows[1:], count + 1):
@@ -155,25 +133,29 @@ def budget(run: Run) -> Budget:
         for changes in (u, carry):
             changes[:count] += changes[count:]
             changes[count:] = 0.0
-    observed, made = reference.roundoff(integrator.u), u[:count]
+    observed, made = replay.roundoff, u[:count]
     size, missed = (float(max_norm(problem, error)) for error in (observed, observed - made.sum(axis=0)))
-    tables = {name: group.table(name, integrator, made, observed) for name, group in groups.items()}
+    tables = {name: group.table(name, run, made, observed) for name, group in groups.items()}
     parts = tables["part"]
     order = parts.pop("part")
     parts.insert(0, "line", [labels[i] for i in order])
-    parts.insert(1, "source", [rows[i][1] for i in order])
+    parts.insert(1, "source", [sources[i] for i in order])
     unexplained = missed / size if size else float(missed > 0)
     return Budget(
         run.scheme.name, run.problem.name, size, unexplained, parts, tables["source"], tables["line"]
     )
 
 
-def _rows(program: Program) -> list[tuple[int, str]]:
+def _rows(program: Program) -> list[tuple[int, Source]]:
     """Each value that can reach the result, with each source of error in it."""
     reach = program.feeding(program.result) | program.feeding(program.carry_out or 0)
-    rows = [(0, INITIAL_VALUE)]
-    rows += [(j, source) for j in program.lines if j in reach for source in (OPERATIONS, COEFFICIENTS, TIME)]
-    return rows + [(j, source) for j in program.evaluations if j in reach for source in (INSIDE_F, TIME)]
+    rows = [(0, Source.INITIAL_VALUE)]
+    of_lines, of_slopes = (
+        (Source.OPERATIONS, Source.COEFFICIENTS, Source.TIME),
+        (Source.INSIDE_F, Source.TIME),
+    )
+    rows += [(j, source) for j in program.lines if j in reach for source in of_lines]
+    return rows + [(j, source) for j in program.evaluations if j in reach for source in of_slopes]
 
 
 def _numbers(run: Run) -> int:
@@ -197,14 +179,14 @@ class _Groups:
     def note_step(self, sizes: Floats) -> None:
         self._root_sum_squares = np.hypot(self._root_sum_squares, sizes)
 
-    def table(self, column: str, integrator: Integrator, parts: Floats, observed: Floats) -> "pd.DataFrame":
+    def table(self, column: str, run: Run, parts: Floats, observed: Floats) -> "pd.DataFrame":
         import pandas as pd
 
         sums, length = self.add_up(parts), float(two_norm(observed)) or np.nan
         columns = {
             column: self._names,
-            "per_step": self._root_sum_squares / np.sqrt(max(integrator.accepted, 1)),
-            "at_end": max_norm(integrator.problem, sums),
+            "per_step": self._root_sum_squares / np.sqrt(max(run.accepted, 1)),
+            "at_end": max_norm(run.problem, sums),
             "share": (sums / length) @ (observed / length),
         }
         return pd.DataFrame(columns).sort_values("at_end", ascending=False, kind="stable", ignore_index=True)

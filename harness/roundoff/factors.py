@@ -12,12 +12,12 @@ from harness.methods.sensitivity import backward_sweep
 
 # Finding M takes about ten seconds at this many stages, or at this product of their square and the terms.
 _MAX_STAGES, _MAX_WORK = 500, 10**9
-# What a sample of the region may miss of M.
+# A sample of the region can miss the peak of |Q|. This margin costs the reference only seven bits.
 _SAFETY = 100.0
 
 
-class Factors(NamedTuple):
-    """`M_left` is NaN where a run does not wait for it. `gain` is then a generous guess, and never shown."""
+class AmplificationFactors(NamedTuple):
+    """`gain` is max(M_left, 1). Where M_left is too slow to find it is NaN, and `gain` is an overestimate."""
 
     M0: float
     M_left: float
@@ -30,12 +30,12 @@ class Factors(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def factors_of(scheme: Scheme) -> Factors:
+def factors_of(scheme: Scheme) -> AmplificationFactors:
     M0, terms = amplification(scheme, "origin").value, sum(len(v.terms) for v in scheme.program.values)
     if scheme.stages <= _MAX_STAGES and scheme.stages**2 * terms <= _MAX_WORK:
         M = amplification(scheme, "left").value
-        return Factors(M0, M, max(M, 1.0))
-    return Factors(M0, math.nan, _SAFETY * max(M0, _sampled(scheme), 1.0))
+        return AmplificationFactors(M0, M, max(M, 1.0))
+    return AmplificationFactors(M0, math.nan, _SAFETY * max(M0, _sampled(scheme), 1.0))
 
 
 def _sampled(scheme: Scheme) -> float:

@@ -8,14 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from harness.arithmetic.base import Arithmetic, Floats, to_fraction
+from harness.arithmetic.base import Floats, to_fraction
 from harness.errors import InputError
-from harness.integration.integrator import Integrator
 from harness.integration.norms import max_norm, two_norm
 from harness.problems.problem import Problem
-from harness.roundoff.factors import factors_of
-from harness.roundoff.passes import GlobalReference
-from harness.roundoff.reference import choose_reference
+from harness.roundoff.replay import Replay
 from harness.roundoff.result import Run
 
 if TYPE_CHECKING:
@@ -34,11 +31,11 @@ class Growth:
     """Accumulated roundoff along a run, and along an ensemble of runs from nearly the same initial value.
 
     Attributes:
-        table: At sampled steps: `observed`; `worst_case` and `random_walk`, the run's one-step errors added
-            up in line and in squares; the ensemble's `low`, `typical` (root mean square) and `high`; and for
+        table: At sampled steps: `observed`; `worst_case` and `random_walk`, the sum and root sum of squares
+            of the one-step errors; the ensemble's `low`, `typical` (root mean square) and `high`; and for
             each invariant I a column `I_drift`, the working run's value minus the reference's.
         exponent: p in error ∝ t**p, fitted to `typical`. Noise alone gives 1/2 and drift 1; a problem that
-            stretches errors adds to it (an orbit, 1), and one that damps them takes away.
+            amplifies errors raises it (an orbit, by 1), and one that damps them lowers it.
         drift, noise: At the end, the size of the ensemble's mean error and of its spread about the mean.
         dominant: "drift" or "noise"; None if they are alike, or the ensemble cannot tell.
     """
@@ -89,14 +86,11 @@ def growth(run: Run, ensemble: int = 8, seed: int = 0) -> Growth:
         raise InputError(f"An ensemble has from 0 to {MAX_ENSEMBLE:,} runs, not {ensemble}.")
     if run.settings.record == "end" or run.accepted == 0:
         raise InputError("Growth needs a run that took steps and recorded them. Use record='steps'.")
-    arithmetic = choose_reference(run.problem, run.settings, factors_of(run.scheme).gain).arithmetic
     steps = run.steps[run.steps["accepted"]]
     picked = np.unique(np.geomspace(1, len(steps), SAMPLES).round().astype(int))
     rng = np.random.default_rng(seed)
-    own = _follow(run, run.integrator(), arithmetic, picked)
-    others = [
-        _follow(run, run.integrator(_nudged(run, rng)), arithmetic, picked[:0]) for _ in range(ensemble)
-    ]
+    own = _follow(run, run.replay(), set(picked.tolist()))
+    others = [_follow(run, run.replay(_perturbed(run, rng)), set(), own.elapsed[-1]) for _ in range(ensemble)]
     elapsed = own.elapsed[picked]
     spread = np.array(
         [np.interp(elapsed, path.elapsed, path.errors, right=np.nan) for path in (own, *others)]
@@ -125,7 +119,7 @@ def growth(run: Run, ensemble: int = 8, seed: int = 0) -> Growth:
     return Growth(run.scheme.name, run.problem.name, table, exponent, drift, noise, dominant, invariants)
 
 
-def _nudged(run: Run, rng: np.random.Generator) -> Problem:
+def _perturbed(run: Run, rng: np.random.Generator) -> Problem:
     """The problem from a working-precision y0 whose last quarter of bits is changed.
 
     One bit is too little: the rounding of u + δ hardly depends on the last bit of u, so such runs make the
@@ -140,27 +134,24 @@ def _nudged(run: Run, rng: np.random.Generator) -> Problem:
     return replace(run.problem, initial=lambda arithmetic: arithmetic.numbers(values), exact=None)
 
 
-def _follow(run: Run, integrator: Integrator, arithmetic: Arithmetic, picked: Floats) -> _Path:
-    problem, wanted = integrator.problem, set(picked.tolist())
-    reference = GlobalReference(integrator.scheme, problem, arithmetic)
-    error = reference.roundoff(integrator.u)
-    elapsed, errors = [0.0], [float(max_norm(problem, error))]
+def _follow(run: Run, replay: Replay, sampled: set[int], until: float = math.inf) -> _Path:
+    """Follow a replay to the run's own last step, or until so much time has elapsed."""
+    integrator, reference, problem = replay.integrator, replay.reference, run.problem
+    elapsed, errors = [0.0], [float(max_norm(problem, replay.roundoff))]
     invariants: dict[str, list[float]] = {name: [] for name in problem.invariants}
-    for attempt in integrator:
-        if not attempt.accepted:
-            continue
-        reference.follow(attempt)
-        error = reference.roundoff(integrator.u)
-        elapsed.append(abs(float(integrator.time - integrator.clock.start)))
-        errors.append(float(max_norm(problem, error)))
-        if integrator.accepted in wanted:
-            with arithmetic.active():
-                working = reference.stepper.state(integrator.u)
+    for _ in replay.steps(run.accepted if sampled else None):
+        elapsed.append(abs(float(integrator.time - integrator.start)))
+        errors.append(float(max_norm(problem, replay.roundoff)))
+        if integrator.accepted in sampled:
+            with reference.arithmetic.active():
+                states = reference.stepper.state(integrator.u), reference.u
                 for name, invariant in problem.invariants.items():
-                    invariants[name].append(
-                        float(invariant(arithmetic, working) - invariant(arithmetic, reference.u))
-                    )
-    return _Path(np.array(elapsed), np.array(errors), error if integrator.t == run.t else None, invariants)
+                    working, exact = (invariant(reference.arithmetic, state) for state in states)
+                    invariants[name].append(float(working - exact))
+        if elapsed[-1] >= until:
+            break
+    end = replay.roundoff if integrator.t == run.t else None
+    return _Path(np.array(elapsed), np.array(errors), end, invariants)
 
 
 def _drift_and_noise(ends: list[Floats]) -> tuple[float | None, float | None]:

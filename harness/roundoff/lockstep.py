@@ -14,15 +14,14 @@ from harness.methods.lookup import as_scheme
 from harness.methods.scheme import Scheme
 from harness.problems.lookup import as_problem
 from harness.problems.problem import Problem
-from harness.roundoff.factors import factors_of
 from harness.roundoff.final_errors import final_errors
 from harness.roundoff.recorder import Recorder
-from harness.roundoff.reference import choose_reference
 from harness.roundoff.result import Run
 from harness.solution.true_solution import TrueSolutions
 
-_KEPT_TRUTHS = 256
-_truths: TrueSolutions = {}
+# More than a sweep over tolerances or methods needs on a few dozen problems.
+_MAX_CACHED_SOLUTIONS = 256
+_cached_solutions: TrueSolutions = {}
 
 
 def run(
@@ -43,8 +42,7 @@ def run(
     >>> run("euler-extrap-12", "detest-d2", tol=1e-11, record="end").outcome
     <Outcome.STALLED: 'stalled'>
     """
-    given: dict[str, Any] = {"tol": tol, "rtol": rtol, "atol": atol, "steps": steps, **options}
-    settings = Settings.from_options(given)
+    settings = Settings.from_options({"tol": tol, "rtol": rtol, "atol": atol, "steps": steps, **options})
     return lockstep(as_scheme(method), as_problem(problem), settings)
 
 
@@ -55,27 +53,23 @@ def lockstep(
     truths: TrueSolutions | None = None,
     on_step: Callable[[float], None] | None = None,
 ) -> Run:
-    """`run` for callers that share true solutions, or want to be told what share of the span is done."""
+    """`run` with the caller's cache of true solutions. `on_step` is told what share of the span is done."""
     running = Lockstep(scheme, problem, settings)
-    integrator = running.integrator
     for _ in running:
         if on_step is not None:
-            on_step(float(integrator.time - integrator.clock.start) / integrator.clock.span)
+            on_step(running.integrator.covered)
     return running.result(truths)
 
 
 class Lockstep:
-    """A recorded run, a step at a time: iterate over it, and ask for the `result` so far."""
+    """A recorded run, one step at a time: iterate over it, and ask for the `result` so far."""
 
     def __init__(self, scheme: Scheme, problem: Problem, settings: Settings) -> None:
-        keep = settings.record == "stages"
-        self.integrator, self._problem = Integrator(scheme, problem, settings, keep_lines=keep), problem
-        self._faults = quick_faults(scheme)
+        self.integrator = Integrator(scheme, problem, settings, keep_lines=settings.record == "stages")
+        self._problem, self._faults = problem, quick_faults(scheme)
         for fault in self._faults:
             warnings.warn(f"{scheme.name} runs as written, but: {fault}", HarnessWarning, stacklevel=4)
-        self._factors = factors_of(scheme)
-        self._reference = choose_reference(problem, settings, self._factors.gain)
-        self._recorder = Recorder(self.integrator, self._reference, self._factors)
+        self._recorder = Recorder(scheme, self.integrator, settings)
 
     def __iter__(self) -> Iterator[Attempt]:
         for attempt in self.integrator:
@@ -83,18 +77,12 @@ class Lockstep:
             yield attempt
 
     def result(self, truths: TrueSolutions | None = None) -> Run:
-        integrator, problem, recorder, reference = (
-            self.integrator,
-            self._problem,
-            self._recorder,
-            self._reference,
-        )
+        integrator, problem, recorder = self.integrator, self._problem, self._recorder
         recorder.flush()
-        if len(_truths) > _KEPT_TRUTHS:
-            _truths.clear()
-        known = _truths if truths is None else truths
-        errors = final_errors(integrator, recorder.reference, recorder.size, self._factors.gain, known)
-        y = to_floats(integrator.u)
+        if len(_cached_solutions) > _MAX_CACHED_SOLUTIONS:
+            _cached_solutions.clear()
+        errors = final_errors(integrator, recorder, _cached_solutions if truths is None else truths)
+        y, bits = to_floats(integrator.u), recorder.reference.arithmetic.bits
         return Run(
             scheme=integrator.scheme,
             problem=problem,
@@ -104,21 +92,21 @@ class Lockstep:
             t=integrator.t,
             y=(y.view(complex) if problem.is_complex else y).tolist(),
             y_decimal=_decimals(problem, integrator.u, integrator.arithmetic.bits),
-            y_reference=_decimals(problem, recorder.reference.u, reference.arithmetic.bits),
+            y_reference=_decimals(problem, recorder.reference.u, bits),
             accepted=integrator.accepted,
             rejected=integrator.rejected,
             evaluations=integrator.evaluations,
             global_error=errors.total,
             truncation_error=errors.truncation,
             roundoff_error=errors.roundoff,
-            M0=self._factors.M0,
-            M_left=self._factors.M_left,
+            M0=recorder.factors.M0,
+            M_left=recorder.factors.M_left,
             eps=integrator.arithmetic.eps,
-            size=recorder.size,
-            reference=str(reference),
-            reference_bits=reference.arithmetic.bits,
+            size=recorder.largest_norm,
+            reference=str(recorder.arithmetics),
+            reference_bits=bits,
             bound_holds=recorder.bound_holds,
-            notes=(*self._faults, *errors.notes, *self._factors.notes),
+            notes=(*self._faults, *errors.notes, *recorder.factors.notes),
             records={"steps": recorder.steps, "stages": recorder.stages},
         )
 

@@ -8,14 +8,20 @@ import numpy as np
 
 from harness.analysis.weights import Weights, weights_at
 from harness.arithmetic.base import Array, Floats, to_floats
-from harness.integration.integrator import Attempt, Integrator
-from harness.integration.norms import max_norm, two_norm
-from harness.integration.spectrum import Spectrum
-from harness.roundoff.factors import Factors
-from harness.roundoff.passes import GlobalReference, LocalReference
-from harness.roundoff.reference import Reference
+from harness.integration.integrator import Attempt
+from harness.integration.jacobian import Jacobian
+from harness.integration.norms import ErrorNorm, max_norm, two_norm
+from harness.integration.settings import Settings
+from harness.integration.spectrum import eigenvalues
+from harness.integration.steps import StepStream
+from harness.methods.scheme import Scheme
+from harness.roundoff.factors import factors_of
+from harness.roundoff.local_reference import LocalReference
+from harness.roundoff.reference import choose_reference
+from harness.roundoff.replay import GlobalReference
 from harness.roundoff.spilling_table import SpillingTable
 
+# A batch spreads NumPy's cost per call over many steps, and its arrays still fit a processor's cache.
 _MAX_BATCH_STEPS = 512
 _MAX_BATCH_NUMBERS = 200_000
 
@@ -42,29 +48,33 @@ STAGE_COLUMNS: dict[str, Any] = {
 
 
 class Recorder:
-    """Give it each attempt of a march, then call `flush`. It runs only the passes that `record` needs."""
+    """Give it each attempt of a stream that has not yet started, and then call `flush`.
 
-    def __init__(self, integrator: Integrator, reference: Reference, factors: Factors) -> None:
-        scheme, self._problem, self._march = integrator.scheme, integrator.problem, integrator
-        self._factors, self._record = factors, integrator.settings.record
-        self.reference = GlobalReference(scheme, self._problem, reference.arithmetic)
+    It runs only the reference passes that `settings.record` needs, on a batch of steps at a time.
+    """
+
+    def __init__(self, scheme: Scheme, stream: StepStream[Attempt], settings: Settings) -> None:
+        self._scheme, self._settings, self._origin = scheme, settings, stream.origin
+        self._problem = problem = stream.problem
+        self.factors = factors_of(scheme)
+        self.arithmetics = choose_reference(problem, settings, self.factors.gain)
+        self.reference = GlobalReference(scheme, problem, self.arithmetics.arithmetic)
         labels = [scheme.program.values[j].label for j in scheme.program.lines]
         self.steps, self.stages = SpillingTable(STEP_COLUMNS), SpillingTable(STAGE_COLUMNS, {"line": labels})
-        self.size = float(max_norm(self._problem, to_floats(integrator.u)))
+        self.largest_norm = float(max_norm(problem, to_floats(stream.u)))
         self._pending: list[Attempt] = []
-        self._batch = max(1, min(_MAX_BATCH_STEPS, _MAX_BATCH_NUMBERS // (len(labels) * self._problem.size)))
-        if self._record != "end":
-            self._local = LocalReference(scheme, self._problem, reference)
-            self._spectrum = Spectrum(self._problem)
-        initial = self.reference.roundoff(integrator.u)
-        self._predicted = self._worst = self._walk = float(max_norm(self._problem, initial))
+        self._batch = max(1, min(_MAX_BATCH_STEPS, _MAX_BATCH_NUMBERS // (len(labels) * problem.size)))
+        if settings.record != "end":
+            self._local, self._jacobian = LocalReference(scheme, problem, self.arithmetics), Jacobian(problem)
+        initial = self.reference.roundoff(stream.u)
+        self._predicted = self._worst = self._walk = float(max_norm(problem, initial))
         self._bound = float(two_norm(initial))
 
     @property
     def bound_holds(self) -> bool:
-        """Whether `linear_bound` is a theorem for this run, and not just a guide."""
+        """Whether `linear_bound` is a proved bound for this run, and not just an estimate."""
         normal = self._problem.spectrum is not None and not self._problem.black_box
-        return normal and self._record == "stages" and self._march.scheme.program.carry is None
+        return normal and self._settings.record == "stages" and self._scheme.program.carry is None
 
     def add(self, attempt: Attempt) -> None:
         self._pending.append(attempt)
@@ -77,30 +87,30 @@ class Recorder:
             return
         accepted = np.array([attempt.accepted for attempt in attempts])
         results = np.array([to_floats(attempt.step.result) for attempt in attempts])
-        self.size = float(max_norm(self._problem, results[accepted]).max(initial=self.size))
-        if self._record == "end":
-            for attempt in attempts:
-                self.reference.follow(attempt)
-            return
-        with np.errstate(all="ignore"):
-            self._tabulate(attempts, accepted, results)
+        self.largest_norm = float(max_norm(self._problem, results[accepted]).max(initial=self.largest_norm))
+        roundoff = self.reference.follow(attempts)
+        if self._settings.record != "end":
+            with np.errstate(all="ignore"):
+                self._tabulate(attempts, accepted, results, roundoff)
 
-    def _tabulate(self, attempts: Sequence[Attempt], accepted: Array, results: Floats) -> None:
-        problem, eps, (M0, M, _) = self._problem, self._march.arithmetic.eps, self._factors
+    def _tabulate(
+        self, attempts: Sequence[Attempt], accepted: Array, results: Floats, roundoff: Floats
+    ) -> None:
+        problem, eps, (M0, M, _) = self._problem, self._settings.working.eps, self.factors
         index = len(self.steps) + np.arange(len(attempts))
         t = np.array([float(attempt.start) for attempt in attempts])
         h = np.array([float(attempt.h) for attempt in attempts])
         states = np.array([to_floats(attempt.u) for attempt in attempts])
         size = np.fmax(max_norm(problem, states), max_norm(problem, results))
-        z = h[:, None] * self._spectrum.along(t, states)
+        z = h[:, None] * eigenvalues(self._jacobian, t, states)
         bound = np.full(len(attempts), math.nan)
-        if self._record == "stages":
-            weights = weights_at(self._march.scheme, z, h)
+        if self._settings.record == "stages":
+            weights = weights_at(self._scheme, z, h)
             residuals = self._local.residuals(attempts)
             self._add_stages(index, max_norm(problem, residuals), weights)
             bound = self._linear_bound(accepted, two_norm(residuals), weights)
-        # The Theorem with every residual taken as ε times the size of the values.
-        per_step = (len(self._march.scheme.program.counted) + 1) * np.maximum(M, 1.0) * eps * size
+        # The theorem on linear systems (docs/theory.md), with every residual taken as ε·size.
+        per_step = (len(self._scheme.program.counted) + 1) * np.maximum(M, 1.0) * eps * size
         predicted = self._predicted + np.cumsum(np.where(accepted, per_step, 0.0))
         self._predicted = float(predicted[-1])
         one_step = self._one_step_columns(attempts, states, results, size)
@@ -111,12 +121,12 @@ class Recorder:
             {
                 "step": index,
                 "accepted": accepted,
-                "t": self._march.origin + t,
+                "t": self._origin + t,
                 "h": h,
                 "size": size,
                 "z": np.abs(z).max(axis=1),
                 **one_step,
-                "accumulated_roundoff": self._follow(attempts),
+                "accumulated_roundoff": max_norm(problem, roundoff),
                 "M0_eps": M0 * eps * size,
                 "M_eps": M * eps * size,
                 "predicted_growth": predicted,
@@ -126,17 +136,10 @@ class Recorder:
             }
         )
 
-    def _follow(self, attempts: Sequence[Attempt]) -> Floats:
-        errors = []
-        for attempt in attempts:
-            self.reference.follow(attempt)
-            errors.append(self.reference.roundoff(attempt.step.result if attempt.accepted else attempt.u))
-        return max_norm(self._problem, np.array(errors))
-
     def _one_step_columns(
         self, attempts: Sequence[Attempt], states: Floats, results: Floats, size: Floats
     ) -> dict[str, Floats]:
-        local, controller = self._local.restart(attempts, self._factors.gain * size), self._march.controller
+        local = self._local.restart(attempts, self.factors.gain * size)
         columns = dict.fromkeys(("estimate", "true_estimate", "true_ratio"), np.full(len(attempts), math.nan))
         columns["step_roundoff"] = max_norm(self._problem, local.roundoff)
         columns["ratio"] = np.array([attempt.error_norm for attempt in attempts])
@@ -144,11 +147,9 @@ class Recorder:
             seen = np.array([to_floats(attempt.step.error) for attempt in attempts])
             columns["estimate"] = max_norm(self._problem, seen)
             columns["true_estimate"] = max_norm(self._problem, local.error)
-            if controller is not None:
-                coarse = [None] * len(attempts) if local.coarse_error is None else local.coarse_error
-                columns["true_ratio"] = np.array(
-                    list(map(controller.error_norm, local.error, coarse, states, results))
-                )
+            if self._settings.steps is None:
+                norm = ErrorNorm(self._problem, self._settings)
+                columns["true_ratio"] = norm(local.error, local.coarse_error, states, results)
         return columns
 
     def _add_stages(self, index: Array, residuals: Floats, weights: Weights) -> None:
@@ -167,10 +168,10 @@ class Recorder:
         )
 
     def _linear_bound(self, accepted: Array, residuals: Floats, weights: Weights) -> Floats:
-        """The Theorem on the set hσ(L) with the recorded residuals, in the Euclidean norm.
+        """That theorem on the set hσ(L) with the recorded residuals, in the Euclidean norm.
 
-        It is taken one line before its last simplification: ‖P‖‖e‖ + Σ ‖Q_j‖‖r_j‖. Frozen eigenvalues say
-        little about a nonlinear problem's growth, so there ‖P‖ is taken as 1.
+        Each step gives ‖e_new‖ ≤ ‖P‖‖e‖ + Σ ‖Q_j‖‖r_j‖. The eigenvalues at one point say little about the
+        growth of errors in a nonlinear problem, so there ‖P‖ is taken as 1.
         """
         added = np.where(weights.Q == 0, 0.0, weights.Q * residuals).sum(axis=1)
         growth = np.maximum(weights.P, 1.0) if self._problem.spectrum is not None else np.ones_like(added)

@@ -18,7 +18,7 @@ LEAST_MARGIN = 40
 USUAL_MARGIN = 96
 # Below this, even the first six digits of a roundoff error would be the reference's own roundoff.
 REFUSED_MARGIN = 24
-# A figure is reported when it is this many times what its measurement could be off by.
+# An error is reported if it is this many times its own uncertainty, so that six digits are right.
 RESOLUTION = 1e7
 _LIMB_BITS = 64
 # From this size on, binary128 arrays are several times faster than arrays of MPFR numbers.
@@ -35,10 +35,8 @@ class Reference:
     local: Arithmetic | None = None
 
     def __str__(self) -> str:
-        text = f"{self.arithmetic.name}, {self.arithmetic.bits} bits"
-        return text + (
-            f" (one-step errors in {self.local.name}, {self.local.bits} bits)" if self.local else ""
-        )
+        local = f" (one-step errors in {self.local.name}, {self.local.bits} bits)" if self.local else ""
+        return f"{self.arithmetic.name}, {self.arithmetic.bits} bits{local}"
 
 
 def choose_reference(problem: Problem, settings: Settings, M: float) -> Reference:

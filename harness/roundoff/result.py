@@ -5,17 +5,22 @@ from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from harness.integration.integrator import Integrator, Outcome
+from harness.integration.integrator import Integrator
 from harness.integration.settings import Settings
+from harness.integration.steps import Outcome
 from harness.methods.scheme import Scheme
 from harness.prediction.floor import Floor, predict_floor
 from harness.problems.problem import Problem
+from harness.roundoff.factors import factors_of
+from harness.roundoff.reference import choose_reference
+from harness.roundoff.replay import Replay
 from harness.roundoff.spilling_table import SpillingTable
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_SCALARS = (
+# The attributes of a run that its summary holds.
+SUMMARY_FIELDS = (
     *("outcome", "t", "accepted", "rejected", "evaluations"),
     *("global_error", "truncation_error", "roundoff_error", "predicted_floor"),
     *("predicted_stall", "predicted_steps"),
@@ -96,10 +101,15 @@ class Run:
         return self.prediction.steps
 
     def integrator(self, problem: Problem | None = None, keep_lines: bool = False) -> Integrator:
-        """The working run again, not yet started; or its like on another problem."""
+        """An integrator that will repeat the working run, or run another problem with the same settings."""
         return Integrator(self.scheme, problem or self.problem, self.settings, keep_lines=keep_lines)
 
     march = integrator  # its name in release 0.1.0
+
+    def replay(self, problem: Problem | None = None, keep_lines: bool = False) -> Replay:
+        """That integrator beside a new reference."""
+        reference = choose_reference(self.problem, self.settings, factors_of(self.scheme).gain)
+        return Replay(self.integrator(problem, keep_lines), reference.arithmetic)
 
     def summary(self) -> dict[str, Any]:
         """The run as one row of a table."""
@@ -108,7 +118,7 @@ class Run:
             "problem": self.problem.name,
             "precision": self.settings.precision,
             "tol": self.settings.tolerance,
-            **{name: getattr(self, name) for name in _SCALARS},
+            **{name: getattr(self, name) for name in SUMMARY_FIELDS},
             "outcome": str(self.outcome),
             "notes": " ".join(self.notes),
         }

@@ -5,66 +5,60 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.arithmetic.base import Arithmetic, Floats, State, to_floats
+from harness.arithmetic.base import Arithmetic, Floats, Number, State, to_floats
+from harness.arithmetic.sources import Source
 from harness.integration.integrator import Attempt, Integrator
-from harness.integration.linearised import Derivative, Jacobian
+from harness.integration.jacobian import Derivative, Jacobian
 from harness.integration.norms import difference
 from harness.integration.stepper import Stepper
-
-OPERATIONS, COEFFICIENTS, INSIDE_F = "operations", "coefficients", "inside f"
-TIME, INITIAL_VALUE = "time", "initial value"
 
 
 class SourceSplitter:
     """Evaluates each line exactly three times, undoing one kind of rounding after another.
 
-    Given the working run's own slopes, a line differs from its exact value with rounded coefficients and
-    the rounded h by its operations' rounding. Exact coefficients, and then the exact h, show the other two.
+    All three use the working run's own slopes. With the rounded coefficients and the rounded h, the residual
+    is the rounding of the line's operations. Exact coefficients, and then the exact h, add the other two.
     """
 
     def __init__(self, integrator: Integrator, arithmetic: Arithmetic) -> None:
-        self._march, self._arithmetic = integrator, arithmetic
-        self._exact = Stepper(integrator.scheme, integrator.problem, arithmetic)
-        self._jacobian = Jacobian(self._exact)
+        self._integrator, self._arithmetic = integrator, arithmetic
+        scheme, problem = integrator.scheme, integrator.problem
+        self._exact, self._jacobian = Stepper(scheme, problem, arithmetic), Jacobian(problem, arithmetic)
         self._slopes: Iterator[State] = iter(())
-        replayed = replace(
-            integrator.problem,
-            rhs=lambda _: lambda _t, _y: next(self._slopes),
-            takes_array=not self._exact.unrolled,
-        )
-        self._with_rounded = Stepper(
-            integrator.scheme, replayed, arithmetic, coefficients=integrator.arithmetic
-        )
-        self._with_exact = Stepper(integrator.scheme, replayed, arithmetic)
+        replayed = replace(problem, rhs=lambda _: self._next_slope, takes_array=not self._exact.unrolled)
+        self._with_rounded = Stepper(scheme, replayed, arithmetic, coefficients=integrator.arithmetic)
+        self._with_exact = Stepper(scheme, replayed, arithmetic)
 
-    def split(self, attempt: Attempt) -> tuple[dict[tuple[int, str], Floats], list[Derivative]]:
+    def _next_slope(self, _t: Number, _y: State) -> State:
+        return next(self._slopes)
+
+    def split(self, attempt: Attempt) -> tuple[dict[tuple[int, Source], Floats], list[Derivative]]:
         """The residual of each value and source, and the derivative of f at each evaluation."""
-        parts: dict[tuple[int, str], Floats] = {}
+        parts: dict[tuple[int, Source], Floats] = {}
         slopes, derivatives = self._evaluations(attempt, parts)
         arithmetic, exact, lines = self._arithmetic, self._exact, attempt.step.lines or ()
+        program = exact.scheme.program
         u, carry = exact.state(attempt.u), None if attempt.carry is None else exact.state(attempt.carry)
         given = exact.state(lines) if exact.unrolled else lines
-        before = np.zeros((len(exact.scheme.program.lines), exact.problem.size))
+        before = np.zeros((len(program.lines), exact.problem.size))
         stages = (
-            (OPERATIONS, self._with_rounded, attempt.h),
-            (COEFFICIENTS, self._with_exact, attempt.h),
-            (TIME, self._with_exact, attempt.length),
+            (Source.OPERATIONS, self._with_rounded, attempt.h),
+            (Source.COEFFICIENTS, self._with_exact, attempt.h),
+            (Source.TIME, self._with_exact, attempt.length),
         )
         for source, stepper, h in stages:
             self._slopes = iter(slopes)
             with arithmetic.active():
                 found = stepper.residuals(attempt.times, arithmetic.number(h), u, carry, given)
             residuals = to_floats(found).reshape(before.shape)
-            parts.update(
-                zip([(j, source) for j in exact.scheme.program.lines], residuals - before, strict=True)
-            )
+            parts |= {(j, source): part for j, part in zip(program.lines, residuals - before, strict=True)}
             before = residuals
         return parts, derivatives
 
     def _evaluations(
-        self, attempt: Attempt, parts: dict[tuple[int, str], Floats]
+        self, attempt: Attempt, parts: dict[tuple[int, Source], Floats]
     ) -> tuple[list[State], list[Derivative]]:
-        working, exact, arithmetic = self._march.stepper, self._exact, self._arithmetic
+        working, exact, arithmetic = self._integrator.stepper, self._exact, self._arithmetic
         program = working.scheme.program
         values = working.values(attempt.u, attempt.carry, attempt.step)
         with arithmetic.active():
@@ -80,7 +74,9 @@ class SourceSplitter:
                 slope = exact.f(t, y)
                 on_time = slope if exact.problem.autonomous else exact.f(true_times[slot], y)
             slopes.append(exact.state(seen))
-            parts[j, INSIDE_F] = difference(arithmetic, slopes[-1], slope)
-            parts[j, TIME] = np.zeros(len(y)) if on_time is slope else difference(arithmetic, slope, on_time)
-            derivatives.append(self._jacobian.at(t, y, slope))
+            parts[j, Source.INSIDE_F] = difference(arithmetic, slopes[-1], slope)
+            parts[j, Source.TIME] = (
+                np.zeros(len(y)) if on_time is slope else difference(arithmetic, slope, on_time)
+            )
+            derivatives.append(self._jacobian.product(t, y))
         return slopes, derivatives

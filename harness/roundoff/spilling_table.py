@@ -14,6 +14,7 @@ from harness.arithmetic.base import Array
 if TYPE_CHECKING:
     import pandas as pd
 
+# A few megabytes, and enough rows for a Parquet row group to compress well.
 ROWS_IN_MEMORY = 32_768
 
 
@@ -60,11 +61,9 @@ class SpillingTable:
 
         columns = {}
         for name, dtype in self._columns.items():
-            values = np.concatenate([np.empty(0, dtype), *(chunk[name] for chunk in chunks)]).astype(dtype)
-            labelled = name in self._labels
-            columns[name] = (
-                pa.DictionaryArray.from_arrays(values, list(self._labels[name])) if labelled else values
-            )
+            values = np.concatenate([np.empty(0, dtype), *(chunk[name] for chunk in chunks)], dtype=dtype)
+            labels = self._labels.get(name)
+            columns[name] = values if labels is None else pa.DictionaryArray.from_arrays(values, list(labels))
         return pa.table(columns)
 
     def _spill(self) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import harness
+from harness.prediction.floor import predict_floor
 from harness.roundoff import spilling_table as spool
 
 ERRORS = ("global_error", "truncation_error", "roundoff_error")
@@ -75,7 +76,7 @@ def test_a_stall_is_recorded_with_the_estimate_that_should_have_been_seen():
     rejected = run.steps[~run.steps["accepted"]]
     assert len(rejected) == run.rejected > 20
     assert (rejected["estimate"] > 1e-11).all()
-    assert (rejected["true_estimate"].dropna() < 1e-20).all()
+    assert (rejected["true_estimate"] < 1e-20).all()
     assert len(run.stages) == len(run.steps) * len(run.scheme.program.lines)
     assert run.stages["Q"].max() == pytest.approx(137786.6, rel=3e-2)
     assert run.steps["accumulated_roundoff"].iloc[-1] == run.roundoff_error
@@ -162,3 +163,9 @@ def test_a_scheme_too_large_for_m_left_still_runs_and_reports(tmp_path):
     assert np.isnan(run.M_left) and "M_left" in run.notes[0] and run.steps["M_eps"].isna().all()
     harness.save(run, tmp_path, budget=harness.budget(run))
     assert "M = unknown" in harness.write_report(tmp_path).read_text(encoding="utf-8")
+
+
+def test_a_prediction_is_computed_only_when_it_is_read():
+    run = harness.run("dp54", "detest-a3", tol=1e-6)
+    assert repr(run) and "prediction" not in vars(run)
+    assert run.predicted_floor == predict_floor("dp54", "detest-a3", run.settings).tolerance > 0

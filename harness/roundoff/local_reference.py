@@ -1,4 +1,4 @@
-"""The three reference passes: global, local, and line by line."""
+"""The reference passes that restart from the working run's values: each step, and each line."""
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.arithmetic.base import Arithmetic, Array, Floats, Number, State, to_floats
+from harness.arithmetic.base import Array, Floats, Number, State, to_floats
 from harness.arithmetic.double_double import RANGE, DoubleDouble
 from harness.arithmetic.systems import Mpfr
 from harness.integration.integrator import Attempt
-from harness.integration.norms import difference
 from harness.integration.stepper import Stepper
 from harness.methods.scheme import Scheme
 from harness.problems.problem import Problem
@@ -24,29 +23,8 @@ _LEAST_BATCH = 16
 _UNDERFLOW_BITS = 1200
 
 
-class GlobalReference:
-    """The scheme in high precision from the exact initial value, on the working run's accepted steps."""
-
-    def __init__(self, scheme: Scheme, problem: Problem, arithmetic: Arithmetic) -> None:
-        self.arithmetic, self.stepper = arithmetic, Stepper(scheme, problem, arithmetic)
-        with arithmetic.active():
-            self.u, self._carry = self.stepper.start()
-
-    def follow(self, attempt: Attempt) -> None:
-        """Take the same step, if it was accepted."""
-        if attempt.accepted:
-            with self.arithmetic.active():
-                t, h = self.arithmetic.number(attempt.start), self.arithmetic.number(attempt.length)
-                step = self.stepper.step(self.stepper.times(t, h), h, self.u, self._carry)
-            self.u, self._carry = step.result, step.carry
-
-    def roundoff(self, working: State) -> Floats:
-        """The working state minus the reference's."""
-        return difference(self.arithmetic, working, self.u)
-
-
 class Local(NamedTuple):
-    """The one-step roundoff error and the estimates that should have been seen, a row a step."""
+    """For k steps, each (k, n): the one-step roundoff error, and the error estimates without roundoff."""
 
     roundoff: Floats
     error: Floats | None = None
@@ -61,7 +39,7 @@ class _Start(NamedTuple):
 
 
 class LocalReference:
-    """The passes that restart from the working run's own values, so that steps are independent."""
+    """Steps are independent of each other here, so many can be taken at once."""
 
     def __init__(self, scheme: Scheme, problem: Problem, reference: Reference) -> None:
         self._single = Stepper(scheme, problem, reference.arithmetic)
@@ -70,22 +48,22 @@ class LocalReference:
         self._paired = fast if isinstance(reference.local, DoubleDouble) else None
         self._in_bits = cache(lambda bits: Stepper(scheme, problem, Mpfr(bits)))
 
-    def restart(self, attempts: Sequence[Attempt], amplified: Floats) -> Local:
+    def restart(self, attempts: Sequence[Attempt], error_scale: Floats) -> Local:
         """Each step again, from the state that the working run started it with.
 
-        `amplified` is M times the size of each step's values. At a small step the true estimate lies far
-        below the roundoff, so a step whose figures drown in the reference's own is redone with more bits.
+        `error_scale` is M times the size of each step's values. At a small step the true estimate lies far
+        below the roundoff, so a step that the reference cannot resolve is redone with more bits.
         """
         groups, problem = list(self._groups(attempts)), self._single.problem
         parts = (self._restarted(stepper, group) for stepper, group in groups)
         found = [np.concatenate(column) for column in zip(*parts, strict=True)]
         bits = min(stepper.arithmetic.bits for stepper, _ in groups)
-        # Bits that did for one step are tried first on the next, since steps mostly go on shrinking.
+        # The bits that resolved one step are tried first on the next, which is usually no longer.
         more = 2 * bits
-        for i in [] if problem.black_box else np.flatnonzero(_drowned(found, amplified, bits)).tolist():
+        for i in [] if problem.black_box else np.flatnonzero(_unresolved(found, error_scale, bits)).tolist():
             while True:
                 rows = self._restarted(self._in_bits(more), [attempts[i]])
-                if more >= _UNDERFLOW_BITS or not _drowned(rows, amplified[i], more)[0]:
+                if more >= _UNDERFLOW_BITS or not _unresolved(rows, error_scale[i], more)[0]:
                     break
                 more *= 2
             for column, row in zip(found, rows, strict=True):
@@ -142,14 +120,14 @@ class LocalReference:
         return _Start(stepper.times(t, h), h, self._lift(stepper, [attempt.u for attempt in group]), carry)
 
 
-def _drowned(found: Sequence[Floats], amplified: Floats, bits: int) -> Array:
+def _unresolved(found: Sequence[Floats], error_scale: Floats, bits: int) -> Array:
     """For each step, whether its roundoff or its estimate is too small for so many bits to give digits of."""
     smallest = np.min([np.abs(column).max(axis=1) for column in found[:2]], axis=0)
-    return np.asarray(smallest < np.ldexp(RESOLUTION * amplified, 1 - bits))
+    return np.asarray(smallest < np.ldexp(RESOLUTION * error_scale, 1 - bits))
 
 
 def _rows(values: Any, count: int) -> Floats:
-    """Components as float64, a row for each of `count` steps."""
+    """Components as float64, with one row for each of `count` steps."""
     if count == 1:
         return to_floats(values).reshape(1, -1)
     rows = np.empty((len(values), count))
