@@ -15,10 +15,10 @@ from harness.analysis.polynomials import Output, Polynomial, counted_lines, outp
 from harness.analysis.regions.axes import imaginary_interval, real_interval
 from harness.analysis.regions.enclosures import evaluable_polynomials, short_tableau, stability_polynomial
 from harness.analysis.regions.level_points import Complexes
-from harness.analysis.regions.maximum import NO_PEAK, Family, Peak, highest, peak_at
-from harness.analysis.regions.paths import Floats
+from harness.analysis.regions.maximum import NO_PEAK, Functions, Peak, highest, peak_at
 from harness.analysis.regions.sets import Points, Region, Segment, ZSet
 from harness.analysis.spectrum import as_points
+from harness.arithmetic.base import Floats
 from harness.arithmetic.exact import Exact
 from harness.errors import unknown_name
 from harness.methods.lookup import MethodLike, as_scheme
@@ -108,7 +108,7 @@ def named_set(scheme: Scheme, name: str) -> ZSet:
     return Segment(0, 0)
 
 
-def line_family(scheme: Scheme, output: Output = "result") -> Family:
+def line_family(scheme: Scheme, output: Output = "result") -> Functions:
     """The Q_j that count, evaluated by the scheme's own recurrence: their monomials would cancel."""
     _, Q = evaluable_polynomials(scheme, output)
     return _family(scheme, output, counted_lines(scheme, output), max([0, *(q.degree for q in Q)]))
@@ -118,7 +118,7 @@ def line_gains(scheme: Scheme, over: str | complex) -> Floats:
     """|Q_j| for each line that counts, at a point or where one of `SETS` has its M. NaN if it has none."""
     point = named_peak(scheme, over, "result").point if isinstance(over, str) else acb(over)
     family = line_family(scheme)
-    return family.precise([point])[:, 0] if point.is_finite() else np.full(family.size, np.nan)
+    return family.in_balls([point])[:, 0] if point.is_finite() else np.full(family.size, np.nan)
 
 
 def largest_growth(scheme: Scheme, z: Complexes) -> float:
@@ -126,11 +126,11 @@ def largest_growth(scheme: Scheme, z: Complexes) -> float:
     return Points(z).peak(_family(scheme, "result", (0,), scheme.stages)).value
 
 
-def _family(scheme: Scheme, output: Output, lines: tuple[int, ...], degree: int) -> Family:
+def _family(scheme: Scheme, output: Output, lines: tuple[int, ...], degree: int) -> Functions:
     index = output_index(scheme, output)
 
     def evaluate(z: NDArray[Any], lift: Callable[[Exact], Any]) -> list[NDArray[Any]]:
         swept = backward_sweep(scheme.program, index, z, lift, np.full(z.shape, lift(Fraction(1)), z.dtype))
         return [swept[j] for j in lines]
 
-    return Family(evaluate, len(lines), degree)
+    return Functions(evaluate, len(lines), degree)

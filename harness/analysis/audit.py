@@ -1,5 +1,6 @@
 """The audit of a method's coefficients: its orders, its accurate digits, and its faults."""
 
+import math
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property, lru_cache
@@ -10,12 +11,10 @@ from harness.analysis.auditing.faults import (
     MAX_SEARCHED_STAGES,
     Findings,
     accuracy_fault,
-    digits_of,
     examine,
-    printed_digits,
 )
 from harness.analysis.auditing.projection import projected
-from harness.analysis.auditing.residuals import FEWEST_BITS, FLOAT_ERROR, bits_for, sampled
+from harness.analysis.auditing.residuals import FEWEST_BITS, FLOAT_ERROR, bits_for, digits_of, sampled
 from harness.analysis.auditing.slots import with_row_sums
 from harness.arithmetic.exact import Exact
 from harness.methods.lookup import MethodLike, as_scheme
@@ -103,7 +102,8 @@ def audit(method: MethodLike) -> Audit:
 
 def _notes(findings: Findings) -> tuple[str, ...]:
     mended, notes = findings.mended, []
-    orders, printed, checked = mended.orders, printed_digits(mended), mended.checked
+    orders, checked = mended.orders, mended.checked
+    printed = math.floor(1 - math.log10(mended.rounding)) if mended.rounding else None
     digits = digits_of(mended.error(orders))
     if printed and digits and digits < printed - 2:
         notes.append(f"About {printed} digits are printed, but only {digits} are accurate.")
@@ -134,14 +134,10 @@ def quick_faults(scheme: Scheme) -> tuple[str, ...]:
 def _sums_hold(scheme: Scheme) -> bool:
     program = scheme.program
     values = program.values
-    pairs: list[tuple[Exact, Exact | int]] = [
-        (values[program.result].weight, 1),
-        (values[program.result].c, 1),
-    ]
+    pairs: list[tuple[Exact, Exact | int]] = [(values[j].weight, 1) for j in program.arguments]
     pairs += [
-        (x, 0) for j in (program.error, program.coarse_error) if j for x in (values[j].weight, values[j].c)
+        (values[j].time, values[m].c) for j, m in zip(program.evaluations, program.arguments, strict=True)
     ]
-    for j in program.evaluations:
-        stage = values[values[j].argument or 0]
-        pairs += [(stage.weight, 1), (stage.c, values[j].time)]
+    for j in (program.result, *program.estimates):
+        pairs += [(x, int(j == program.result)) for x in (values[j].weight, values[j].c)]
     return all(x == right or abs(x - right) < Fraction(FLOAT_ERROR) for x, right in pairs)

@@ -1,7 +1,7 @@
 """Proved lower and upper bounds for M over the stability region and over its left part.
 
 The lower bound is |Q_j| at a point proved to lie in the set. The upper bound comes from covering a quadrant
-with squares, each of which is proved to be harmless or is cut into four. docs/analysis.md has the argument.
+with squares, each proved to hold no larger value or else cut into four. docs/analysis.md has the argument.
 """
 
 import heapq
@@ -18,16 +18,7 @@ from harness.analysis.amplification import named_peak
 from harness.analysis.polynomials import Output
 from harness.analysis.regions.enclosures import Evaluable, evaluable_polynomials, stability_polynomial
 from harness.analysis.regions.level_points import bits_needed, enclosure, holds_origin
-from harness.analysis.regions.taylor_model import (
-    BITS,
-    HALF_SIDE,
-    Disc,
-    Model,
-    constrained_ceiling,
-    exceeds_one,
-    logarithm,
-    magnitude,
-)
+from harness.analysis.regions.taylor_model import BITS, HALF_SIDE, Disc, Model, exceeds_one, magnitude
 from harness.errors import unknown_name
 from harness.methods.lookup import MethodLike, as_scheme
 from harness.methods.scheme import Scheme
@@ -37,7 +28,7 @@ GAP = 1e-6
 WORK_BUDGET = 30_000_000
 
 # The Q_j are expanded only on squares where P's higher terms are within this factor of its first two.
-_TAME = 2**20
+_NEARLY_LINEAR = 2**20
 # A square on which P and the Q_j vary less than this is not cut again.
 _RESOLVED = 1e-8
 # An error in P may count many times over in the bound for a Q_j, so P is held to finer accuracy.
@@ -104,7 +95,7 @@ def _certify(scheme: Scheme, over: str, output: Output, budget: int) -> Bounds:
 
 
 def _attained_near(P: Evaluable, Q: Evaluable, point: Any, *, left_only: bool) -> Any:
-    """A value that |Q| is proved to reach in the set, at or just inside a point of its boundary."""
+    """A value that |Q| is proved to radius in the set, at or just inside a point of its boundary."""
     with ctx.workprec(max(bits_needed(P, abs(point)), bits_needed(Q, abs(point)))):
         p, q = enclosure(P), enclosure(Q)
         if left_only and point.real > 0:
@@ -117,7 +108,7 @@ def _attained_near(P: Evaluable, Q: Evaluable, point: Any, *, left_only: bool) -
 
 
 class _Square(NamedTuple):
-    """The square inscribed in `disc`, with wider models of P and of the Q_j that are still in doubt."""
+    """The square inscribed in `disc`, with wider models of P and of the Q_j that are not yet bounded."""
 
     disc: Disc
     P: Model
@@ -126,33 +117,33 @@ class _Square(NamedTuple):
 
 def _cover(P: Evaluable, Q: list[Evaluable], side: int, low: Any, budget: int) -> tuple[Any, Any]:
     """Raise `low`, and bound the Q_j on the set's boundary in the upper left (`side` −1) or right."""
-    reach = _reach(P)
-    with ctx.workprec(max(bits_needed(member, 3 * reach) for member in (P, *Q))):
-        disc = Disc(acb(side, 1) * HALF_SIDE * reach, reach)
+    radius = _outer_radius(P)
+    with ctx.workprec(max(bits_needed(member, 3 * radius) for member in (P, *Q))):
+        disc = Disc(acb(side, 1) * HALF_SIDE * radius, radius)
         first = _Square(disc, Model.of(P), [Model.of(q) for q in Q])
     high, serial = low, count()
     # The square with the highest bound comes first, so that the bounds are good when the budget runs out.
-    queue = [(-_ceiling(first), next(serial), first)]
+    queue = [(-_upper_bound(first), next(serial), first)]
     while queue and budget > 0:
         square, settled, attained, work = _examine(heapq.heappop(queue)[2], side, low)
         low, high, budget = max(low, attained), max(high, settled), budget - work
         if square is not None:
-            priority = -_ceiling(square)
+            priority = -_upper_bound(square)
             for disc in _quarters(square.disc):
                 heapq.heappush(queue, (priority, next(serial), square._replace(disc=disc)))
     return low, max([low, high, *((-priority).upper() for priority, _, _ in queue[:1])])
 
 
-class _Finding(NamedTuple):
-    """What is still in doubt, a bound for the rest, a value attained in the set, and the work done."""
+class _SquareResult(NamedTuple):
+    """What is not yet bounded, a bound for the rest, a value attained in the set, and the work done."""
 
-    doubtful: _Square | None
+    undecided: _Square | None
     settled: Any
     attained: Any
     work: int
 
 
-def _examine(square: _Square, side: int, low: Any) -> _Finding:
+def _examine(square: _Square, side: int, low: Any) -> _SquareResult:
     disc, zero = square.disc, arb(0)
     P, work = square.P.on(disc, _P_SCALE)
     work *= 2  # for the test that follows
@@ -160,29 +151,29 @@ def _examine(square: _Square, side: int, low: Any) -> _Finding:
     on_axis = side < 0 and not -disc.centre.real > disc.radius
     # By the maximum principle, a square that misses the boundary of the set does not matter.
     if (centre + P.spread < 1 and not on_axis) or exceeds_one(P):
-        return _Finding(None, zero, zero, work)
-    if P.spread > _TAME * (1 + P.sizes[0] + P.sizes[1]):
-        return _Finding(_Square(disc, P, square.Q), zero, zero, work)
+        return _SquareResult(None, zero, zero, work)
+    if P.spread > _NEARLY_LINEAR * (1 + P.sizes[0] + P.sizes[1]):
+        return _SquareResult(_Square(disc, P, square.Q), zero, zero, work)
 
-    target, log_P = (low * (1 + GAP / 2)).lower(), logarithm(P)
-    doubtful, settled, attained = [], zero, zero
+    target, log_P = (low * (1 + GAP / 2)).lower(), P.logarithm()
+    undecided, settled, attained = [], zero, zero
     for wider in square.Q:
         Q, cost = wider.on(disc, low if low > 0 else arb(1))
         work += cost
         bound = (Q.sizes[0] + Q.spread).upper()
-        if bound > target and (log_Q := logarithm(Q)) is not None:
-            bound = min(bound, constrained_ceiling(log_Q, log_P))
+        if bound > target and (log_Q := Q.logarithm()) is not None:
+            bound = min(bound, log_Q.constrained_bound(log_P))
         if bound <= target or (P.spread < _RESOLVED and Q.spread < _RESOLVED * (1 + Q.sizes[0])):
             settled = max(settled, bound)
         else:
-            doubtful.append(Q)
+            undecided.append(Q)
         if centre + P.error <= 1:
             attained = max(attained, (abs(Q.poly[0]) - Q.error).lower())
-    return _Finding(_Square(disc, P, doubtful) if doubtful else None, settled, attained, work)
+    return _SquareResult(_Square(disc, P, undecided) if undecided else None, settled, attained, work)
 
 
-def _ceiling(square: _Square) -> Any:
-    return max(Q.ceiling(square.disc) for Q in square.Q)
+def _upper_bound(square: _Square) -> Any:
+    return max(Q.upper_bound(square.disc) for Q in square.Q)
 
 
 def _quarters(disc: Disc) -> list[Disc]:
@@ -191,7 +182,7 @@ def _quarters(disc: Disc) -> list[Disc]:
         return [Disc(disc.centre + radius * HALF_SIDE * acb(x, y), radius) for x in (-1, 1) for y in (-1, 1)]
 
 
-def _reach(P: Evaluable) -> Any:
+def _outer_radius(P: Evaluable) -> Any:
     """A power of two beyond which |P| > 1: Fujiwara's bound on the roots of P − w, for all |w| <= 1."""
     *lower, leading = (abs(a) for a in enclosure(P).coeffs())
     lower[0] += 1

@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 from harness.analysis.amplification import amplification
 from harness.analysis.closed_forms.arguments import whole_number
 from harness.analysis.regions.enclosures import short_tableau
-from harness.analysis.regions.paths import Floats
+from harness.arithmetic.base import Floats
+from harness.arithmetic.exact import Exact
 from harness.errors import InputError
 from harness.methods.forms.shu_osher import shu_osher_row
 from harness.methods.lookup import MethodLike, as_scheme
 from harness.methods.program import Program
 from harness.methods.scheme import Scheme
+from harness.methods.sensitivity import forward_sweep
 from harness.methods.ssp import ssp_coefficient
 
 # Errors are injected at this size relative to y, so float64 rounding changes a gain by about 1e-13 a line.
@@ -123,13 +125,11 @@ def _step(
     program: Program, f: Callable[[float, Floats], ArrayLike], u: Floats, h: float, errors: dict[int, Floats]
 ) -> list[Floats]:
     """Every value of one step, with `errors` added to some. A slope is held times h."""
-    values: list[Floats] = []
-    for j, value in enumerate(program.values):
-        if value.argument is None:
-            total = sum((float(a) * values[m] for m, a in value.terms), u * float(j == 0))
-        else:
-            total = h * np.asarray(f(float(value.time) * h, values[value.argument].copy()))
-            if total.size != u.size or total.dtype.kind != "f" or not np.isfinite(total).all():
-                raise InputError(f"f(t, y) must return {u.size} finite real numbers for states near y.")
-        values.append(total.reshape(u.shape) + errors.get(j, 0))
-    return values
+
+    def slope(c: Exact, y: Floats) -> Floats:
+        found = h * np.asarray(f(float(c) * h, y.copy()))
+        if found.size != u.size or found.dtype.kind != "f" or not np.isfinite(found).all():
+            raise InputError(f"f(t, y) must return {u.size} finite real numbers for states near y.")
+        return found.reshape(u.shape)
+
+    return forward_sweep(program, lambda j: u * float(j == 0) + errors.get(j, 0), slope, float)

@@ -14,13 +14,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from harness.analysis import certificate
-from harness.analysis.amplification import (
-    SETS,
-    Amplification,
-    amplification,
-    largest_growth,
-    line_gains,
-)
+from harness.analysis.amplification import SETS, Amplification, amplification, largest_growth, line_gains
 from harness.analysis.certificate import Bounds
 from harness.analysis.defects import stage_order
 from harness.analysis.polynomials import Output
@@ -51,7 +45,7 @@ _CERTIFIED = ("left", "whole")
 
 
 @dataclass(frozen=True)
-class Factors:
+class Maxima:
     """M for the result or for the error estimate, by the name of the set, and any proved bounds."""
 
     maxima: Mapping[str, Amplification]
@@ -96,8 +90,8 @@ class Analysis:
     real_stability_interval: float
     imaginary_stability_interval: float
     spectrum_growth: float | None
-    result: Factors
-    estimator: Factors | None
+    result: Maxima
+    estimator: Maxima | None
 
     @property
     def stages(self) -> int:
@@ -130,15 +124,8 @@ class Analysis:
 
     def facts(self) -> dict[str, Any]:
         """The figures other than M, by their keys in `to_dict`."""
-        names = [
-            "stages",
-            "order",
-            "embedded_order",
-            "stage_order",
-            "principal_error_norm",
-            "ssp_coefficient",
-        ]
-        names += ["real_stability_interval", "imaginary_stability_interval"]
+        names = ["stages", "order", "embedded_order", "stage_order", "principal_error_norm"]
+        names += ["ssp_coefficient", "real_stability_interval", "imaginary_stability_interval"]
         names += ["spectrum_growth"] * (self.spectrum_growth is not None)
         return {name: getattr(self, name) for name in names}
 
@@ -202,12 +189,12 @@ def analyze(
         real_interval(P),
         imaginary_interval(P, order),
         growth,
-        _factors(scheme, "result", z, certify),
-        _factors(scheme, "error", z, certify) if scheme.has_estimator else None,
+        _maxima(scheme, "result", z, certify),
+        _maxima(scheme, "error", z, certify) if scheme.has_estimator else None,
     )
 
 
-def _factors(scheme: Scheme, output: Output, z: Complexes | None, certify: bool) -> Factors:
+def _maxima(scheme: Scheme, output: Output, z: Complexes | None, certify: bool) -> Maxima:
     maxima = {over: amplification(scheme, over, output) for over in SETS}
     if z is not None:
         maxima["spectrum"] = amplification(scheme, z, output)
@@ -220,7 +207,7 @@ def _factors(scheme: Scheme, output: Output, z: Complexes | None, certify: bool)
         maxima[over] = replace(maxima[over], value=min(max(found, proved.low), proved.high))
         if not math.isclose(found, maxima[over].value, rel_tol=1e-9):
             _warn(f"The search missed {name}. Trust its bounds, but not its line and z.", depth=2)
-    return Factors(maxima, bounds)
+    return Maxima(maxima, bounds)
 
 
 def _html_row(tag: str, cells: list[str]) -> str:

@@ -19,7 +19,7 @@ class Entry:
     """A method, or a family whose name ends in -S (stages) or -P (order).
 
     `build` writes the natural form, from a family's size and from `options`, which are given with their
-    defaults. Each of the `samples`, put after the name's stem, meets every generic test.
+    defaults. `samples` are the endings (sizes and options) with which the generic tests run it.
     """
 
     description: str

@@ -7,16 +7,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from itertools import count, islice
-from typing import Any, TypeAlias
+from typing import Any
 
 import gmpy2
 import numpy as np
-from numpy.typing import NDArray
 
+from harness.arithmetic.base import Array
 from harness.arithmetic.exact import Exact, approximate
 from harness.methods.tableau import Tableau
-
-Array: TypeAlias = NDArray[Any]
 
 # There are 53,272 trees up to this order, and nearly three times as many with each further one.
 MAX_ORDER = 14
@@ -111,10 +109,10 @@ def principal_error_norm(tableau: Tableau, order: int) -> float | None:
         rows.append([to_mpfr(b) for b in tableau.b])
         if cost <= MAX_WORK / 5:
             return _norm([np.array(row, object) for row in rows], used, order)
-        # float64 is a hundred times faster. It will do if shaking the last digits leaves the first ones.
-        shake = np.random.default_rng(0).normal
+        # float64 is a hundred times faster. It will do if perturbing the last digits leaves the first eight.
+        perturbation = np.random.default_rng(0).normal
         norm, other = (
-            _norm([np.array(row, float) * shake(1, size, len(row)) for row in rows], used, order)
+            _norm([np.array(row, float) * perturbation(1, size, len(row)) for row in rows], used, order)
             for size in (0, 1e-15)
         )
         if abs(norm - other) <= 1e-8 * norm:

@@ -10,19 +10,23 @@ from functools import cache, lru_cache
 from itertools import accumulate
 from typing import Any, NamedTuple
 
+import numpy as np
 from flint import arb, arb_series, ctx
 
+from harness.arithmetic.base import Array
 from harness.arithmetic.exact import to_ball
 from harness.methods.program import Program
 from harness.methods.scheme import Scheme
+from harness.methods.sensitivity import forward_sweep
 
 # Rounded coefficients meet their conditions only so far. A defect up to this is taken for rounding if the
 # next order's is _JUMP times larger; the true defects of very accurate methods grow more gently.
 ROUNDING_DEFECT = 1e-5
 _JUMP = 1e3
-# Rounded coefficients meet no conditions exactly but the first few, so from this order on, a jump that can
-# only come from zero settles the matter.
+# Rounded coefficients can meet the conditions of orders 1 to 3 exactly, but no higher ones. So from order 4
+# on, a jump that only an exactly zero defect can give (1e30 is beyond any printed table) fixes the order.
 _SURE_ORDER, _SURE_JUMP = 4, 1e30
+# A defect below _NOISE is the rounding of _BITS bits (1e-154), with room for its amplification.
 _BITS, _NOISE = 512, 1e-130
 # In fewer dimensions, different trees of low order have the same elementary differential.
 _DIMENSION = 3
@@ -40,8 +44,8 @@ class Orders(NamedTuple):
 def orders(scheme: Scheme) -> Orders:
     """The orders on autonomous systems, allowing for coefficients that were rounded.
 
-    >>> from harness.methods.lookup import as_scheme
-    >>> orders(as_scheme("pd87"))
+    >>> import harness
+    >>> orders(harness.scheme("pd87"))
     Orders(order=8, embedded_order=7, coarse_order=None)
     """
     degree = 7
@@ -56,17 +60,16 @@ def orders(scheme: Scheme) -> Orders:
 def order_defects(program: Program, degree: int) -> list[list[float]]:
     """The relative error in the coefficients of h, h², ... for each entry of `Orders`, or no errors."""
     with _series_of(degree):
-        values = _step(program)
-        exact = _solution(degree)
-        arguments = (program.values[j].argument or 0 for j in program.evaluations)
+        h, exact = np.fromiter([arb_series([0, 1])], object), _solution(degree)
+        values = forward_sweep(program, lambda _: _zero(), lambda _, y: h * _f(y), to_ball)
         # The system starts at 0, which hides the weight of u.
-        drift = max(abs(to_ball(program.values[j].weight - 1)) for j in (program.result, *arguments))
+        drift = max(abs(to_ball(program.values[j].weight - 1)) for j in (program.result, *program.arguments))
         found: list[list[float]] = []
         for j in (0, program.error, program.coarse_error):
             if j is None:
                 found.append([])
                 continue
-            miss = [y - e - x for y, e, x in zip(values[program.result], values[j], exact, strict=True)]
+            miss = values[program.result] - values[j] - exact
             row = [float(_size(miss, k) / _size(exact, k)) for k in range(1, degree + 1)]
             row[0] += float(drift) + (j and abs(float(to_ball(program.values[j].weight))))
             found.append(row)
@@ -90,41 +93,30 @@ def _series_of(degree: int) -> Iterator[None]:
         ctx.prec, ctx.cap = saved
 
 
-def _size(series: list[Any], k: int) -> Any:
+def _size(series: Array, k: int) -> Any:
     return max(abs(component[k].mid()) for component in series)
 
 
-def _step(program: Program) -> list[list[Any]]:
-    zero, h = arb_series([]), arb_series([0, 1])
-    values: list[list[Any]] = []
-    for value in program.values:
-        if value.argument is not None:
-            values.append([h * slope for slope in _f(values[value.argument])])
-        else:
-            terms = [(to_ball(a), values[m]) for m, a in value.terms]
-            values.append([sum((y[i] * a for a, y in terms), zero) for i in range(_DIMENSION)])
-    return values
+def _zero() -> Array:
+    return np.fromiter([arb_series([])] * _DIMENSION, object)
 
 
 @cache
-def _solution(degree: int) -> list[Any]:
-    y = [arb_series([])] * _DIMENSION
+def _solution(degree: int) -> Array:
+    """The exact solution's series, by Picard iteration."""
+    y = _zero()
     for _ in range(degree):
-        y = [slope.integral() for slope in _f(y)]
+        y = np.fromiter((slope.integral() for slope in _f(y)), object)
     return y
 
 
 @cache
-def _matrices() -> list[list[list[Any]]]:
+def _matrices() -> Array:
     draw = random.Random(0).uniform
-    return [[[arb(draw(-1, 1)) for _ in range(_DIMENSION)] for _ in range(_DIMENSION)] for _ in range(2)]
+    return np.reshape([arb(draw(-1, 1)) for _ in range(2 * _DIMENSION**2)], (2, _DIMENSION, _DIMENSION))
 
 
-def _f(y: list[Any]) -> list[Any]:
+def _f(y: Array) -> Array:
     """W exp(V y), none of whose derivatives vanishes."""
     V, W = _matrices()
-    return _times(W, [component.exp() for component in _times(V, y)])
-
-
-def _times(matrix: list[list[Any]], vector: list[Any]) -> list[Any]:
-    return [sum((x * a for a, x in zip(row, vector, strict=True)), arb_series([])) for row in matrix]
+    return np.asarray(W @ np.exp(V @ y))

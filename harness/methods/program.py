@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 from harness.arithmetic.exact import Exact
@@ -18,7 +19,7 @@ _ONE, _ZERO = Fraction(1), Fraction(0)
 
 
 class Line(NamedTuple):
-    """One assignment of a scheme."""
+    """One assignment of a scheme. A line of a user's Python file is always called a source line."""
 
     name: str
     expr: Expr
@@ -65,6 +66,16 @@ class Program:
     carry: int | None
     carry_out: int | None
 
+    @cached_property
+    def arguments(self) -> tuple[int, ...]:
+        """The stages: the value that each of `evaluations` passes to f."""
+        return tuple(self.values[j].argument or 0 for j in self.evaluations)
+
+    @property
+    def estimates(self) -> tuple[int, ...]:
+        """`error` and `coarse_error`, where the scheme has them."""
+        return tuple(j for j in (self.error, self.coarse_error) if j is not None)
+
     @property
     def counted(self) -> tuple[int, ...]:
         """The lines that M is taken over: not slope lines, not the result, not the estimator's."""
@@ -74,14 +85,14 @@ class Program:
     @property
     def is_fsal(self) -> bool:
         """Whether f(u_new) is evaluated, so that a solver can take it as the next step's f(u)."""
-        return any(self.values[j].argument == self.result for j in self.evaluations)
+        return self.result in self.arguments
 
     reuses_last_slope = is_fsal  # its name in release 0.1.0
 
-    def feeding(self, output: int) -> set[int]:
-        """Every value that `output` is computed from, and itself."""
-        found = {output}
-        for j in range(output, 0, -1):
+    def feeding(self, *outputs: int) -> set[int]:
+        """The outputs, and every value that they are computed from."""
+        found = set(outputs)
+        for j in range(max(outputs), 0, -1):
             if j in found:
                 value = self.values[j]
                 found.update([m for m, _ in value.terms] if value.argument is None else [value.argument])

@@ -1,10 +1,24 @@
-"""The backward sweep that gives P and every Q_j, in any ring."""
+"""A scheme's values in any ring: forward for one step, and backward for P and every Q_j."""
 
 from collections.abc import Callable
 from typing import Any
 
 from harness.arithmetic.exact import Exact
 from harness.methods.program import Program
+
+
+def forward_sweep(
+    program: Program,
+    start: Callable[[int], Any],
+    slope: Callable[[Exact, Any], Any],
+    lift: Callable[[Exact], Any],
+) -> list[Any]:
+    """Every value of one step. `slope(c, y)` is h*f(t + c*h, y); value j is added to `start(j)`, u at 0."""
+    values: list[Any] = []
+    for j, value in enumerate(program.values):
+        total = sum((values[m] * lift(a) for m, a in value.terms), start(j))
+        values.append(total if value.argument is None else total + slope(value.time, values[value.argument]))
+    return values
 
 
 def backward_sweep(

@@ -66,6 +66,16 @@ class Tableau:
         return len(self.b)
 
     @property
+    def is_fsal(self) -> bool:
+        """Whether the last stage is the result ("first same as last")."""
+        return self.stages > 1 and self.b == (*self.A[-1], 0)
+
+    @property
+    def stated_nodes(self) -> list[Exact | None]:
+        """Each c_i, or None where it is the sum of its row and so need not be written."""
+        return [None if c == sum(row, _ZERO) else c for row, c in zip(self.A, self.c, strict=True)]
+
+    @property
     def bhat(self) -> Row | None:
         """The embedded weights."""
         return None if self.e is None else tuple(b - e for b, e in zip(self.b, self.e, strict=True))
@@ -93,8 +103,8 @@ def tableau_of(scheme: Scheme) -> Tableau:
 
     s = scheme.stages
     return Tableau(
-        tuple(dense(program.values[j].argument or 0, i) for j, i in stage_of.items()),
+        tuple(dense(j, i) for i, j in enumerate(program.arguments)),
         dense(program.result, s),
         tuple(program.values[j].time for j in program.evaluations),
-        *(None if j is None else dense(j, s) for j in (program.error, program.coarse_error)),
+        *(dense(j, s) for j in program.estimates),
     )

@@ -12,7 +12,7 @@ import harness
 from harness.analysis.audit import audit, quick_faults
 from harness.errors import HarnessWarning, InputError
 from harness.methods.catalogue import SAMPLES
-from harness.methods.forms.registry import forms_of
+from harness.methods.lookup import forms_of
 from harness.methods.language import parse_scheme
 from harness.methods.lookup import as_scheme
 from harness.methods.order import orders

@@ -15,7 +15,7 @@ from harness.integration.integrator import Integrator
 from harness.integration.settings import Settings
 from harness.integration.stepper import Stepper
 from harness.methods.catalogue import SAMPLES
-from harness.methods.forms.registry import forms_of
+from harness.methods.lookup import forms_of
 from harness.methods.order import orders
 from harness.methods.sensitivity import backward_sweep
 from harness.methods.tableau import tableau_of

@@ -1,14 +1,10 @@
 """A scheme's faults in words. Each is mended before the next is sought, since one can hide another."""
 
-import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
-
-import gmpy2
 
 from harness.analysis.auditing.nodes import Node, wrong_nodes
-from harness.analysis.auditing.residuals import FLOAT_ERROR, Residuals, completed, sampled
+from harness.analysis.auditing.residuals import FLOAT_ERROR, Residuals, completed, digits_of, sampled
 from harness.analysis.auditing.slots import entry_name, with_row_sums
 from harness.analysis.auditing.typos import Typo, find_typo
 from harness.analysis.auditing.values import brief, rounding_of, spelled
@@ -19,8 +15,10 @@ from harness.methods.tableau import tableau_of
 
 # The search for a typo takes time in proportion to the fourth power of the stages.
 MAX_SEARCHED_STAGES, MAX_QUICK_STAGES = 100, 40
+# Each further typo costs a search, and a table with more than three is better typed again.
 _MOST_TYPOS = 3
 _MOST_NODES_LISTED = 5
+# A sum of error weights this near 1 is that of b̂: no typo comes so close by chance.
 _NEARLY = Fraction(1, 10)
 
 
@@ -59,11 +57,6 @@ def examine(written: Residuals, *, quick: bool) -> Findings:
     return Findings((*faults, *accuracy_fault(current)), current, bool(left))
 
 
-def digits_of(error: Any) -> int | None:
-    """Accurate digits for an error in the conditions. None if they hold exactly."""
-    return max(round(-float(gmpy2.log10(error))), 0) if error else None
-
-
 def accuracy_fault(mended: Residuals) -> tuple[str, ...]:
     """Coefficients that are less accurate than float64."""
     if (error := mended.error(mended.orders)) <= FLOAT_ERROR:
@@ -74,10 +67,6 @@ def accuracy_fault(mended: Residuals) -> tuple[str, ...]:
         f"The coefficients are accurate to only about {digits_of(error)} digits: the order conditions miss "
         f"by up to {float(miss):.1g}. The error of a solve can level off near that size, whatever the step.",
     )
-
-
-def printed_digits(residuals: Residuals) -> int | None:
-    return math.floor(1 - math.log10(residuals.rounding)) if residuals.rounding else None
 
 
 def _typo_fault(written: Residuals, typo: Typo) -> str:
@@ -109,12 +98,12 @@ def _typo_fault(written: Residuals, typo: Typo) -> str:
 def _totals(scheme: Scheme) -> list[tuple[str, Exact, int]]:
     """Each set of weights, its sum, and what that should be."""
     program = scheme.program
-    sets = (
-        ("weights b", program.result, 1),
-        ("error weights", program.error, 0),
-        ("coarse error weights", program.coarse_error, 0),
+    named = zip(
+        ("weights b", "error weights", "coarse error weights"),
+        (program.result, *program.estimates),
+        strict=False,
     )
-    return [(name, program.values[j].c, right) for name, j, right in sets if j is not None]
+    return [(name, program.values[j].c, int(j == program.result)) for name, j in named]
 
 
 def _sums(scheme: Scheme, mended: Scheme) -> list[str]:
@@ -157,8 +146,7 @@ def _inconsistencies(residuals: Residuals) -> list[str]:
     program, orders = residuals.scheme.program, residuals.orders
     faults = []
     if min(orders) < 0:
-        states = [*(program.values[j].argument or 0 for j in program.evaluations), program.result]
-        targets = [(j, 1) for j in states] + [(j, 0) for j in (program.error, program.coarse_error) if j]
+        targets = [(j, 1) for j in (*program.arguments, program.result)] + [(j, 0) for j in program.estimates]
         misses = [abs(program.values[j].weight - right) for j, right in targets]
         least = max(misses) / 1000
         j, right = next(target for target, miss in zip(targets, misses, strict=True) if miss >= least)

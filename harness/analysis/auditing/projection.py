@@ -6,14 +6,15 @@ import gmpy2
 import numpy as np
 
 from harness.analysis.auditing.residuals import FEWEST_BITS, Residuals, completed, sampled
-from harness.analysis.auditing.slots import Layout, Slot, changed, layout_of, with_row_sums
-from harness.analysis.auditing.values import fraction_of, rounding_of
+from harness.analysis.auditing.slots import Coefficients, Slot, changed, coefficients_of, with_row_sums
+from harness.analysis.auditing.values import rounding_of
+from harness.arithmetic.base import to_fraction
 from harness.arithmetic.exact import Exact, approximate
 from harness.methods.scheme import Scheme
 
 # 1,205 conditions. Beyond them a step of the iteration takes seconds.
 MAX_PROJECTED_ORDER = 10
-# The iteration aims for the first error, which suits binary128, and settles for the second.
+# The iteration targets for the first error, which suits binary128, and settles for the second.
 _AIM, _ENOUGH = 1e-35, 1e-17
 # Singular values below the residual times this are noise. After a step that stalls, the next one is tried.
 _CUTS = (10, 1000, 0.1, 10)
@@ -35,7 +36,7 @@ def projected(written: Residuals) -> Scheme | None:
 
 def _iterated(scheme: Scheme, orders: tuple[int, ...], everything: bool) -> Scheme | None:
     """Gauss–Newton. Many conditions depend on others, so a step leaves out the smallest singular values."""
-    free = {slot.place for slot in _slots(layout_of(scheme)) if everything or rounding_of(slot.value)}
+    free = {slot.place for slot in _slots(coefficients_of(scheme)) if everything or rounding_of(slot.value)}
     best, least, stalls = scheme, np.inf, 0
     while free and stalls < len(_CUTS) - 1 and least > _AIM:
         found = completed(sampled(scheme, FEWEST_BITS, max(orders)), max(orders))
@@ -45,11 +46,11 @@ def _iterated(scheme: Scheme, orders: tuple[int, ...], everything: bool) -> Sche
         stalls = 0 if size < least / 2 else stalls + 1
         if size < least:
             best, least = scheme, size
-        layout = layout_of(scheme)
-        slots = [slot for slot in _slots(layout) if slot.place in free]
+        table = coefficients_of(scheme)
+        slots = [slot for slot in _slots(table) if slot.place in free]
         if not slots:
             break
-        _, J = layout.linearised(slots, orders, None)
+        _, J = table.linearised(slots, orders, None)
         J /= found.stacked(orders, "sensitivity")[:, None]
         if not (size < 1 and np.isfinite(J).all()):
             break
@@ -61,11 +62,11 @@ def _iterated(scheme: Scheme, orders: tuple[int, ...], everything: bool) -> Sche
     return best if least < _ENOUGH else None
 
 
-def _slots(layout: Layout) -> list[Slot]:
+def _slots(table: Coefficients) -> list[Slot]:
     """The nonzero coefficients, each once."""
-    once = {slot.place: slot for slot in reversed(layout.entries)}
-    return [slot for slot in layout.constants or once.values() if slot.value != 0]
+    once = {slot.place: slot for slot in reversed(table.entries)}
+    return [slot for slot in table.constants or once.values() if slot.value != 0]
 
 
 def _moved(value: Exact, step: float) -> Fraction:
-    return Fraction(round((approximate(value, FEWEST_BITS) + fraction_of(step)) * _PLACES), _PLACES)
+    return Fraction(round((approximate(value, FEWEST_BITS) + to_fraction(step)) * _PLACES), _PLACES)

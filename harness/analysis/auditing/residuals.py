@@ -16,7 +16,8 @@ import gmpy2
 import numpy as np
 
 from harness.analysis.auditing.values import typical_rounding
-from harness.methods.conditions import MAX_ORDER, MAX_WORK, Array, elementary_weights, to_mpfr, trees, work
+from harness.arithmetic.base import Array
+from harness.methods.conditions import MAX_ORDER, MAX_WORK, elementary_weights, to_mpfr, trees, work
 from harness.methods.program import Program
 from harness.methods.scheme import Scheme
 
@@ -25,7 +26,7 @@ WIDTH = 20
 FEWEST_BITS = 192
 # Coefficients computed or printed in float64 are this accurate, and count as sound.
 FLOAT_ERROR = 3e-14
-# The imaginary step that gives a derivative with no cancellation.
+# The step of complex-step differentiation, which has no cancellation.
 STEP = 1e-30
 # An order ends where residuals jump by the first factor, or by the second from what printing explains.
 _JUMP, _JUMP_FROM_ROUNDING = 10_000, 20
@@ -33,11 +34,12 @@ _HIGHEST_SAMPLED = 100
 _MOST_TERMS_AT_FULL_WIDTH = 20_000
 # The sensitivity of a well-conditioned tableau is below this.
 _MOST_SENSITIVE = 30
+# Random perturbations for each sensitivity: their root mean square is then good to about a quarter.
 _TRIALS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class OrderResiduals:
     """The conditions of one order, indexed by weights (b, then each embedded set) and by tree.
 
     Order 0 says that u has the weight 1 in each stage and in the result.
@@ -60,7 +62,7 @@ class Residuals:
     """A scheme's conditions, up to an order that every set of weights clearly fails."""
 
     scheme: Scheme
-    levels: tuple[Level, ...]
+    levels: tuple[OrderResiduals, ...]
     bits: int
     width: int
     rounding: float
@@ -100,7 +102,7 @@ class Residuals:
         """One field of all conditions up to these orders, as a vector."""
         return np.concatenate([getattr(level, field)[i] for level, i in self._within(orders)])
 
-    def _within(self, orders: Sequence[int]) -> Iterator[tuple[Level, int]]:
+    def _within(self, orders: Sequence[int]) -> Iterator[tuple[OrderResiduals, int]]:
         return ((level, i) for k, level in enumerate(self.levels) for i, p in enumerate(orders) if k <= p)
 
 
@@ -109,13 +111,13 @@ def sampled(scheme: Scheme, bits: int, through: int = 0) -> Residuals:
     coefficients = [a for value in scheme.program.values for _, a in value.terms]
     width = WIDTH if len(coefficients) <= _MOST_TERMS_AT_FULL_WIDTH else 4
     rounding = typical_rounding(coefficients)
-    hopeless = max(1 / _JUMP, min(10 * rounding, 1 / _JUMP_FROM_ROUNDING))
-    levels: list[Level] = []
+    clear_failure = max(1 / _JUMP, min(10 * rounding, 1 / _JUMP_FROM_ROUNDING))
+    levels: list[OrderResiduals] = []
     failed: Any = False
     with gmpy2.context(precision=bits), np.errstate(all="ignore"):
         for level in islice(_levels(scheme.program, width, rounding), _HIGHEST_SAMPLED):
             levels.append(level)
-            failed = failed | (level.worst > hopeless)
+            failed = failed | (level.worst > clear_failure)
             if failed.all() and len(levels) > max(through, 1):
                 break
     return Residuals(scheme, tuple(levels), bits, width, rounding)
@@ -137,6 +139,11 @@ def completed(sample: Residuals, order: int) -> Residuals:
     return replace(sample, levels=levels, checked=reach)
 
 
+def digits_of(error: Any) -> int | None:
+    """Accurate digits for an error in the conditions. None if they hold exactly."""
+    return max(round(-float(gmpy2.log10(error))), 0) if error else None
+
+
 def bits_for(scheme: Scheme) -> int:
     """Enough to tell an approximation from an exact value: p/q can be right to about 1/q²."""
     terms = (a for value in scheme.program.values for _, a in value.terms)
@@ -145,21 +152,21 @@ def bits_for(scheme: Scheme) -> int:
     )
 
 
-def _levels(program: Program, width: int | None, rounding: float) -> Iterator[Level]:
+def _levels(program: Program, width: int | None, rounding: float) -> Iterator[OrderResiduals]:
     """Runs in the caller's gmpy2 context, beside a few copies in float64 with perturbed coefficients."""
     exact = [[1 if a == 1 else to_mpfr(a) for _, a in value.terms] for value in program.values]
     random = np.random.default_rng(0)
-    # Equal coefficients are rounded alike, so their errors add up. A typo or a computed value is on its own.
-    alike: dict[float, Array] = defaultdict(lambda: random.standard_normal(_TRIALS))
-    shaken = []
+    # Equal coefficients are rounded alike, so their errors add up. Those of a typo are independent.
+    by_value: dict[float, Array] = defaultdict(lambda: random.standard_normal(_TRIALS))
+    perturbed = []
     for row in exact:
         a = np.array(row, float)[:, None]
-        shared = np.reshape([alike[abs(x)] for x in a.flat], (len(a), _TRIALS))
+        shared = np.reshape([by_value[abs(x)] for x in a.flat], (len(a), _TRIALS))
         noise = (shared + random.standard_normal(shared.shape)) / np.sqrt(2)
-        shaken.append(list(a * (1 + 1j * STEP * (abs(a) != 1) * noise)))
+        perturbed.append(list(a * (1 + 1j * STEP * (abs(a) != 1) * noise)))
     s = len(program.evaluations)
     precise = _sums(program, exact, np.ones((s, 1), object), width)
-    rough = _sums(program, shaken, np.ones((s, 1, _TRIALS), complex), width)
+    rough = _sums(program, perturbed, np.ones((s, 1, _TRIALS), complex), width)
     roundoff = gmpy2.exp2(64 - gmpy2.get_context().precision)
     for order, (sums, shifted) in enumerate(zip(precise, rough, strict=True)):
         target = gmpy2.mpfr(1) / (trees(order, width).gamma if order else np.ones(1, object))
@@ -171,14 +178,13 @@ def _levels(program: Program, width: int | None, rounding: float) -> Iterator[Le
         size = abs(residual).astype(float)
         most = np.where(size > target.astype(float) / 10, size, _MOST_SENSITIVE)
         printed = size <= 1000 * rounding * sensitivity
-        yield Level(residual, np.where(printed, sensitivity, np.minimum(sensitivity, most)))
+        yield OrderResiduals(residual, np.where(printed, sensitivity, np.minimum(sensitivity, most)))
 
 
 def _sums(program: Program, coefficients: list[list[Any]], ones: Array, width: int | None) -> Iterator[Array]:
     """The left sides of the conditions of orders 0, 1, ..., by running the lines on Φ in place of slopes."""
-    stages = [program.values[j].argument or 0 for j in program.evaluations]
-    errors = [j for j in (program.error, program.coarse_error) if j is not None]
-    in_stages, in_outputs = (_runner(program, coefficients, js) for js in (stages, [program.result, *errors]))
+    in_stages = _runner(program, coefficients, program.arguments)
+    in_outputs = _runner(program, coefficients, (program.result, *program.estimates))
 
     def weighted(u: Array, slopes: Array) -> Array:
         result, *estimates = in_outputs(u, slopes)
@@ -191,7 +197,7 @@ def _sums(program: Program, coefficients: list[list[Any]], ones: Array, width: i
 
 
 def _runner(
-    program: Program, coefficients: list[list[Any]], wanted: list[int]
+    program: Program, coefficients: list[list[Any]], wanted: Sequence[int]
 ) -> Callable[[Array, Array], Array]:
     """Computes the wanted values from u and the slopes, through only the lines that they need."""
     needed = set(wanted)

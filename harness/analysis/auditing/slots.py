@@ -1,4 +1,4 @@
-"""The places where a wrong number can stand, what each does to the order conditions, and how to change it."""
+"""A scheme's coefficients: the derivative of the order conditions by each, and how to change one."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from harness.analysis.auditing.residuals import STEP
+from harness.arithmetic.base import Array
 from harness.arithmetic.exact import Exact
-from harness.methods.conditions import Array, elementary_weights, to_mpfr, trees
+from harness.methods.conditions import elementary_weights, to_mpfr, trees
 from harness.methods.export import is_butcher
 from harness.methods.expression import Expr, Operand, Product, Quotient, Slope, Sum
 from harness.methods.forms.butcher import butcher_form
@@ -39,7 +40,7 @@ class Slot:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Coefficients:
     """A scheme's array [A; b; e; e_coarse] in float64, with its slots."""
 
     scheme: Scheme
@@ -80,16 +81,15 @@ class Layout:
         return rows.real, rows.imag / STEP
 
 
-def layout_of(scheme: Scheme) -> Layout:
+def coefficients_of(scheme: Scheme) -> Coefficients:
     program = scheme.program
     # How each value depends on the earlier ones, other than through f.
     depends = np.eye(len(program.values))
     for j in program.lines:
         terms = program.values[j].terms
         depends[j] += np.array([float(to_mpfr(a)) for _, a in terms]) @ depends[[m for m, _ in terms]]
-    outputs = [j for j in (program.result, program.error, program.coarse_error) if j is not None]
     stages = program.evaluations
-    rows = depends[[*(program.values[j].argument or 0 for j in stages), *outputs]]
+    rows = depends[[*program.arguments, program.result, *program.estimates]]
     columns = depends[:, [*stages, 0]]
     constants: list[Slot] = []
     if not is_butcher(scheme):
@@ -98,7 +98,9 @@ def layout_of(scheme: Scheme) -> Layout:
             for k, (value, divides, change) in enumerate(_derivatives(line.expr, columns)[1], 1):
                 place = f"Constant {k} of the line that sets {line.label}"
                 constants.append(Slot(place, value, rows[:, j], change, len(constants), divides=divides))
-    return Layout(scheme, rows[:, [*stages, 0]], constants, list(_entries(tableau_of(scheme), len(rows))))
+    return Coefficients(
+        scheme, rows[:, [*stages, 0]], constants, list(_entries(tableau_of(scheme), len(rows)))
+    )
 
 
 def _derivatives(node: Any, columns: Array) -> tuple[Any, list[tuple[Exact, bool, Any]]]:
@@ -126,7 +128,7 @@ def _entries(tableau: Tableau, height: int) -> Iterator[Slot]:
     def slot(place: str, value: Exact, rows: list[int], j: int) -> Slot:
         return Slot(place, value, unit_rows[rows].sum(0), unit_columns[j], None, tuple((i, j) for i in rows))
 
-    shared = s > 1 and tableau.b[-1] == 0 and tableau.A[-1] == tableau.b[:-1]
+    shared = tableau.is_fsal
     for j, b in enumerate(tableau.b):
         rows = [s, s - 1] if shared and j < s - 1 else [s]
         yield slot(entry_name("b", j), b, rows, j)

@@ -14,8 +14,9 @@ import numpy as np
 
 from harness.analysis.auditing.nodes import wrong_nodes
 from harness.analysis.auditing.residuals import FLOAT_ERROR, Residuals, sampled
-from harness.analysis.auditing.slots import Layout, Slot, changed, layout_of
-from harness.analysis.auditing.values import fraction_of, likely_value, rounding_of, spelled
+from harness.analysis.auditing.slots import Coefficients, Slot, changed, coefficients_of
+from harness.analysis.auditing.values import likely_value, rounding_of, spelled
+from harness.arithmetic.base import to_fraction
 from harness.arithmetic.exact import Exact, approximate
 from harness.methods.conditions import MAX_ORDER, to_mpfr
 from harness.methods.scheme import Scheme
@@ -43,53 +44,53 @@ def find_typo(written: Residuals) -> Typo | None:
     orders = written.orders
     if max(orders) > MAX_ORDER:
         return None
-    aims = [tuple(p + (i == k) for i, p in enumerate(orders)) for k in range(len(orders))]
+    targets = [tuple(p + (i == k) for i, p in enumerate(orders)) for k in range(len(orders))]
     if written.noise(orders) > min(FLOAT_ERROR, 1e6 * written.rounding or 1):
-        aims.append(orders)
+        targets.append(orders)
     found: list[Typo] = []
     with gmpy2.context(precision=written.bits), np.errstate(all="ignore"):
-        layout = layout_of(written.scheme)
-        for aim in aims:
-            solved = (_solved(written, *fit, aim) for fit in _screened(layout, written, aim))
-            found += [typo for typo in solved if typo is not None and _convinces(written, typo)]
+        table = coefficients_of(written.scheme)
+        for target in targets:
+            solved = (_refined(written, *fit, target) for fit in _screened(table, written, target))
+            found += [typo for typo in solved if typo is not None and _is_significant(written, typo)]
             if found:
                 return _best(found)
     return None
 
 
-def _screened(layout: Layout, written: Residuals, aim: Sequence[int]) -> list[tuple[Slot, float]]:
-    """The few slots, each with its change, that best meet the conditions up to `aim` and those after."""
-    size = float(written.noise(aim))
+def _screened(table: Coefficients, written: Residuals, target: Sequence[int]) -> list[tuple[Slot, float]]:
+    """The few slots, each with its change, that best meet the conditions up to `target` and those after."""
+    size = float(written.noise(target))
     if not 0 < size < np.inf:
         return []
-    raises = aim != written.orders
+    raises = target != written.orders
     noise = max(float(written.noise(written.orders)), min(written.rounding, 1e-4), 1e-15)
     allowed = min(30 * noise / size + 1e-7, 0.1) if raises else 0.1
-    slots = [*layout.constants, *layout.entries]
+    slots = [*table.constants, *table.entries]
     if raises and noise < 1e-7 * size:
-        slots = _unseen(layout, written, slots)
+        slots = _unconstrained(table, written, slots)
     fits: list[tuple[float, Slot, float]] = []
     for batch in (slots[start : start + _BATCH] for start in range(0, len(slots), _BATCH)):
-        fits += _fitted(layout, written, aim, batch, allowed)
+        fits += _fitted(table, written, target, batch, allowed)
     if raises and fits:
         fits = list(
-            _promising(layout, written, aim, fits, (abs(written.stacked(aim)) > allowed * size).sum() > 1)
+            _scored(table, written, target, fits, (abs(written.stacked(target)) > allowed * size).sum() > 1)
         )
     fits.sort(key=lambda fit: fit[0])
     return [(slot, delta) for _, slot, delta in fits[:_MOST_SOLVED]]
 
 
 def _fitted(
-    layout: Layout, written: Residuals, aim: Sequence[int], slots: list[Slot], allowed: float
+    table: Coefficients, written: Residuals, target: Sequence[int], slots: list[Slot], allowed: float
 ) -> Iterator[tuple[float, Slot, float]]:
     """Gauss–Newton for each slot on its own: the share of the residuals that is left, if it is allowed."""
-    size, scale = float(written.noise(aim)), written.stacked(aim, "sensitivity")[:, None]
-    left = (written.stacked(aim)[:, None] / size).astype(float)
+    size, scale = float(written.noise(target)), written.stacked(target, "sensitivity")[:, None]
+    left = (written.stacked(target)[:, None] / size).astype(float)
     deltas, previous = np.zeros(len(slots)), np.full(len(slots), np.inf)
     # The first conditions to fail hold the wrong number only once, unless they are of order 5 or more.
-    linear = aim == written.orders or max(aim) < 5
+    linear = target == written.orders or max(target) < 5
     for iteration in range(_MOST_ITERATIONS):
-        residual, J = (part / scale for part in layout.linearised(slots, aim, written.width, deltas))
+        residual, J = (part / scale for part in table.linearised(slots, target, written.width, deltas))
         # At first the residuals are known in full precision, which a tiny change needs.
         left = residual / size if iteration else left
         steps = -(left * J).sum(axis=0) / (J * J).sum(axis=0)
@@ -104,28 +105,28 @@ def _fitted(
         slots, deltas, previous = [slots[n] for n in going], deltas[going], misfits[going]
 
 
-def _unseen(layout: Layout, written: Residuals, slots: list[Slot]) -> list[Slot]:
-    """The slots that the first conditions, which hold, do not pin down. In a sound method they are few."""
+def _unconstrained(table: Coefficients, written: Residuals, slots: list[Slot]) -> list[Slot]:
+    """The slots on which the conditions up to order 3, which hold, do not depend. They are few."""
     first = [min(p, 3) for p in written.orders]
     if max(first) < 0:
         return slots
-    J = layout.linearised(slots, first, written.width)[1] / written.stacked(first, "sensitivity")[:, None]
+    J = table.linearised(slots, first, written.width)[1] / written.stacked(first, "sensitivity")[:, None]
     return [slot for slot, effect in zip(slots, abs(J).max(axis=0), strict=True) if effect < 1e-3]
 
 
-def _promising(
-    layout: Layout,
+def _scored(
+    table: Coefficients,
     written: Residuals,
-    aim: Sequence[int],
+    target: Sequence[int],
     fits: list[tuple[float, Slot, float]],
     several: bool,
 ) -> Iterator[tuple[float, Slot, float]]:
-    """Fits scored by the conditions after `aim`, without those that cannot be told from chance."""
+    """Fits scored by the conditions after `target`, without those that cannot be told from chance."""
     _, slots, deltas = zip(*fits, strict=True)
-    raised = next(i for i, p in enumerate(aim) if p > written.orders[i])
-    last = max(aim) + 3
+    raised = next(i for i, p in enumerate(target) if p > written.orders[i])
+    last = max(target) + 3
     before = sampled(written.scheme, written.bits, last) if len(written.levels) <= last else written
-    after = layout.residuals(slots, np.array(deltas), last, written.width)
+    after = table.residuals(slots, np.array(deltas), last, written.width)
     worst = np.array(
         [
             (abs(level) / old.sensitivity[..., None]).max(axis=1)
@@ -133,24 +134,24 @@ def _promising(
         ]
     )
     scores = np.log(np.clip(np.nan_to_num(worst, nan=1), 1e-13, 1e-1)).sum(axis=(0, 1))
-    following = aim[raised] + 1
+    following = target[raised] + 1
     goes_on = worst[following, raised] < float(before.levels[following].worst[raised]) / 30
-    certain = several or aim[raised] <= 1 or bool(wrong_nodes(written))
+    certain = several or target[raised] <= 1 or bool(wrong_nodes(written))
     return ((scores[n], slots[n], deltas[n]) for n in np.nonzero(goes_on | certain)[0])
 
 
-def _solved(written: Residuals, slot: Slot, delta: float, aim: Sequence[int]) -> Typo | None:
+def _refined(written: Residuals, slot: Slot, delta: float, target: Sequence[int]) -> Typo | None:
     """The slot's value in full precision, fitted at last to every condition that it turns out to mend."""
     start = approximate(slot.value, written.bits)
-    rough = _with(written, slot, start + Fraction(delta), aim)
+    rough = _with(written, slot, start + Fraction(delta), target)
     if rough is None:
         return None
     before, after, value = written, rough, start + Fraction(delta)
     for _ in range(_MOST_ITERATIONS):
-        aim = [min(max(p, q), len(before.levels) - 1) for p, q in zip(aim, after.orders, strict=True)]
-        scale = after.stacked(aim, "sensitivity")
-        residual = after.stacked(aim)
-        slope = (residual - before.stacked(aim, "residual") / scale) / to_mpfr(value - start)
+        target = [min(max(p, q), len(before.levels) - 1) for p, q in zip(target, after.orders, strict=True)]
+        scale = after.stacked(target, "sensitivity")
+        residual = after.stacked(target)
+        slope = (residual - before.stacked(target, "residual") / scale) / to_mpfr(value - start)
         if not (norm := slope @ slope) > 0:
             return None
         step = -(slope @ residual) / norm
@@ -158,42 +159,40 @@ def _solved(written: Residuals, slot: Slot, delta: float, aim: Sequence[int]) ->
         error = 3 * max(left, gmpy2.exp2(80 - written.bits)) / abs(slope).max()
         if abs(step) < error / 10:
             break
-        before, start, value = after, value, fraction_of(to_mpfr(value) + step)
-        if (trial := _with(written, slot, value, aim)) is None:
+        before, start, value = after, value, to_fraction(to_mpfr(value) + step)
+        if (trial := _with(written, slot, value, target)) is None:
             return None
         after = trial
     else:
         return None
-    value = fraction_of(to_mpfr(value) + step)
-    likely = likely_value(slot.value, value, fraction_of(error), _implied(written.scheme, slot))
-    mended = _with(written, slot, likely, aim)
+    value = to_fraction(to_mpfr(value) + step)
+    likely = likely_value(slot.value, value, to_fraction(error), _values_from_sums(written.scheme, slot))
+    mended = _with(written, slot, likely, target)
     return None if mended is None else Typo(slot, likely, mended)
 
 
-def _with(written: Residuals, slot: Slot, value: Exact, aim: Sequence[int]) -> Residuals | None:
+def _with(written: Residuals, slot: Slot, value: Exact, target: Sequence[int]) -> Residuals | None:
     scheme = changed(written.scheme, {slot: value})
     if scheme.stages != written.scheme.stages:
         return None
-    return replace(sampled(scheme, written.bits, max(aim)), rounding=written.rounding)
+    return replace(sampled(scheme, written.bits, max(target)), rounding=written.rounding)
 
 
-def _implied(scheme: Scheme, slot: Slot) -> Iterator[Exact]:
+def _values_from_sums(scheme: Scheme, slot: Slot) -> Iterator[Exact]:
     """Values that make a row sum to its node, or weights to 1 or 0. They keep radicals exact."""
     program = scheme.program
-    gaps = [
-        program.values[j].time - program.values[program.values[j].argument or 0].c
-        for j in program.evaluations
-    ]
+    stages = zip(program.evaluations, program.arguments, strict=True)
+    gaps = [program.values[j].time - program.values[m].c for j, m in stages]
     gaps += [1 - program.values[program.result].c, -program.values[program.error or 0].c]
     return (slot.value + sign * gap for gap in gaps if gap != 0 for sign in (1, -1))
 
 
-def _convinces(written: Residuals, typo: Typo) -> bool:
-    """Whether the change is more than rounding, and mends two things or more."""
+def _is_significant(written: Residuals, typo: Typo) -> bool:
+    """Whether the change exceeds rounding and mends at least two conditions: any free number mends one."""
     old, new = written.orders, typo.mended.orders
     gains = [q - p for p, q in zip(old, new, strict=True)]
     rounding = min(10 * rounding_of(typo.slot.value), Fraction(FLOAT_ERROR) * max(abs(typo.value), 1))
-    if min(gains) < 0 or _idle_stages(typo.mended.scheme) > _idle_stages(written.scheme):
+    if min(gains) < 0 or _stages_at_start(typo.mended.scheme) > _stages_at_start(written.scheme):
         return False
     if abs(typo.value - typo.slot.value) <= rounding:
         return False
@@ -209,10 +208,9 @@ def _convinces(written: Residuals, typo: Typo) -> bool:
     return bool(conditions and max(conditions, *gains) + nodes + others > 1)
 
 
-def _idle_stages(scheme: Scheme) -> int:
+def _stages_at_start(scheme: Scheme) -> int:
     """Stages that stay at t. Emptying a stage can raise an order, but no author meant it."""
-    values = scheme.program.values
-    return sum(values[values[j].argument or 0].c == 0 for j in scheme.program.evaluations)
+    return sum(scheme.program.values[j].c == 0 for j in scheme.program.arguments)
 
 
 def _best(found: list[Typo]) -> Typo:
@@ -224,7 +222,7 @@ def _best(found: list[Typo]) -> Typo:
     ranked = sorted(found, key=rank)
     top = rank(ranked[0])
     level = list(takewhile(lambda typo: rank(typo)[:2] == top[:2] and rank(typo)[2] < top[2] + 1, ranked))
-    # A constant of the lines is what was typed; an entry of the tableau is the same change, seen from afar.
+    # Prefer a constant of the lines, which is what was typed, to the equivalent entry of the tableau.
     level = [typo for typo in level if typo.slot.constant is not None] or level
     first, *rivals = sorted(level, key=lambda typo: len(spelled(typo.value)))
     return replace(first, rivals=tuple(typo for typo in rivals if typo.slot.place != first.slot.place))

@@ -1,13 +1,13 @@
-"""What a number's spelling tells: how it was rounded, and what was probably meant in its place."""
+"""How a printed number was rounded, and which value a mistyped one probably stands for."""
 
 import math
 import statistics
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
-from typing import Any
 
 import gmpy2
 
+from harness.arithmetic.base import round_in
 from harness.arithmetic.exact import Exact, approximate, format_exact
 
 # Shorter decimals, such as 0.25 or 0.161, are meant exactly.
@@ -43,9 +43,9 @@ def rounding_of(value: Exact) -> Fraction:
 
 def typical_rounding(values: Sequence[Exact]) -> float:
     """The median relative rounding of the values that are not whole numbers."""
-    broken = [a for a in values[:_ENOUGH_VALUES] if not isinstance(a, Fraction) or a.denominator > 1]
+    fractional = [a for a in values[:_ENOUGH_VALUES] if not isinstance(a, Fraction) or a.denominator > 1]
     relative = [
-        r and r / max(abs(approximate(a, 53)), Fraction(1, 10)) for a in broken for r in [rounding_of(a)]
+        r and r / max(abs(approximate(a, 53)), Fraction(1, 10)) for a in fractional for r in [rounding_of(a)]
     ]
     return statistics.median_high([*map(float, relative)] or [0.0])
 
@@ -56,15 +56,15 @@ def likely_value(written: Exact, estimate: Fraction, error: Fraction, known: Ite
     >>> likely_value(Fraction(-12992083, 49076693), Fraction("-0.02647302023312"), Fraction(1, 10**13))
     Fraction(-12992083, 490766935)
     """
-    for guess in (*_slips(written, estimate, error), *known):
+    for guess in (*_candidates(written, estimate, error), *known):
         if abs(guess - estimate) <= error:
             return guess
     unit = Fraction(10) ** math.floor(log10(error))
     return round(estimate / unit) * unit
 
 
-def _slips(written: Exact, near: Fraction, error: Fraction) -> Iterator[Exact]:
-    """Values that are one slip of the hand from what was written, or are simple fractions."""
+def _candidates(written: Exact, near: Fraction, error: Fraction) -> Iterator[Exact]:
+    """Values that differ from the written one by a typing error, or are simple fractions."""
     yield from (Fraction(0), -written)
     yield from (written * Fraction(10) ** shift for shift in (-3, -2, -1, 1, 2, 3))
     yield near.limit_denominator(max(1, math.isqrt(int(_CHANCE / error))))
@@ -92,14 +92,6 @@ def spelled(value: Exact) -> str:
     return text if len(text) <= _LONGEST_SHOWN and not binary else brief(value, 17)
 
 
-def fraction_of(number: Any) -> Fraction:
-    """The exact value of an MPFR number or a float."""
-    return Fraction(*map(int, number.as_integer_ratio()))
-
-
 def brief(value: Exact, digits: int = 3) -> str:
     """A number to a few digits, whatever its size."""
-    near = approximate(value, 128)
-    return format(gmpy2.mpfr(gmpy2.mpq(near.numerator, near.denominator), 128), f".{digits}g").removesuffix(
-        ".0"
-    )
+    return format(round_in(gmpy2.context(precision=128), value), f".{digits}g").removesuffix(".0")

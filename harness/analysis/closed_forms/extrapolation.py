@@ -28,10 +28,11 @@ def extrapolation_weights(family: str, order: int) -> tuple[Fraction, ...]:
     ['1/2', '-4', '9/2']
     """
     p = extrapolation_order(family, order)
-    if family == EULER:
-        return tuple(Fraction((-1) ** (p - m) * m**p, factorial(p - m) * factorial(m)) for m in _up_to(p))
-    r = p // 2
-    return tuple(Fraction(2 * (-1) ** (r - m) * m**p, factorial(r - m) * factorial(r + m)) for m in _up_to(r))
+    r, factor, shift = (p, 1, 0) if family == EULER else (p // 2, 2, p // 2)
+    terms = (
+        (factor * (-1) ** (r - m) * m**p, factorial(r - m) * factorial(shift + m)) for m in range(1, r + 1)
+    )
+    return tuple(Fraction(*term) for term in terms)
 
 
 def extrapolation_M0(family: str, order: int) -> Fraction:
@@ -64,7 +65,7 @@ def taylor_polynomial(degree: int, z: Any) -> Any:
 
 def _euler_chain(m: int, z: Any) -> list[Any]:
     """What each of m Euler steps passes on to T_m."""
-    return [(1 + z / m) ** (m - step) for step in _up_to(m)]
+    return [(1 + z / m) ** (m - step) for step in range(1, m + 1)]
 
 
 def _midpoint_chain(m: int, z: Any) -> list[Any]:
@@ -73,7 +74,3 @@ def _midpoint_chain(m: int, z: Any) -> list[Any]:
     for _ in range(2 * m - 1):
         q.append(z / m * q[-1] + q[-2])
     return q[:0:-1]
-
-
-def _up_to(last: int) -> range:
-    return range(1, last + 1)

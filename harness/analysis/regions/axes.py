@@ -12,7 +12,7 @@ from harness.analysis.regions.boundary import branches
 from harness.analysis.regions.enclosures import Evaluable
 from harness.analysis.regions.level_points import bits_needed, enclosure, holds_origin
 
-# An optimised polynomial touches ±1 inside its interval, and rounded coefficients make it cross by a hair.
+# An optimised polynomial touches ±1 inside its interval, and rounded coefficients make it cross slightly.
 TOUCHING = 1e-9
 _ROOT_BITS = 64
 

@@ -8,14 +8,15 @@ import numpy as np
 
 from harness.analysis.regions.enclosures import Evaluable
 from harness.analysis.regions.level_points import Complexes, level_points
-from harness.analysis.regions.paths import PANEL_POINTS, Floats, Indices, Panels, Path
+from harness.analysis.regions.paths import PANEL_POINTS, Indices, Panels, Path
+from harness.arithmetic.base import Floats
 
 # Tracing starts here: at a transcendental level, P(z) = exp(iθ) has no multiple root.
 _START = 1.3
 _WIDEST_PANEL = np.pi / 10
 _NARROWEST_PANEL = 1e-5
-# A panel's width times |P''|/|P'|². It then spans at most 0.6 of the way to a pinch.
-_TURN = 0.3
+# A panel's width times |P''|/|P'|². It then spans at most 0.6 of the way to a branch point.
+_MAX_TURN = 0.3
 _ITERATIONS = 60
 _CONVERGED = 1e-14
 _ON_CURVE = 1e-11
@@ -61,7 +62,7 @@ class _ProductForm:
                 break
         return np.where(misfit <= _ON_CURVE, t, np.nan)
 
-    def settle(self, panels: Panels) -> Complexes:
+    def project(self, panels: Panels) -> Complexes:
         flat = np.repeat(panels.branch, PANEL_POINTS), panels.parameter.ravel(), panels.offset.ravel()
         batches = np.array_split(np.arange(len(flat[0])), 1 + len(flat[0]) * len(self.scales) // _BATCH)
         solved = [self.solve(flat[0][at], flat[1][at], flat[2][at], apart=False) for at in batches]
@@ -72,9 +73,9 @@ class _ProductForm:
         branch = np.arange(len(self.scales))
         thetas, offsets = [_START], [np.zeros_like(self.scales)]
         while (theta := thetas[-1]) != end:
-            _, slope, bend = self.expand(branch, offsets[-1])
-            sharpest = np.nanmax(np.abs(bend / slope**2), initial=0)
-            width = np.clip(_TURN / sharpest, _NARROWEST_PANEL, widest)
+            _, slope, second_derivative = self.expand(branch, offsets[-1])
+            curvature = np.nanmax(np.abs(second_derivative / slope**2), initial=0)
+            width = np.clip(_MAX_TURN / curvature, _NARROWEST_PANEL, widest)
             stop = end if abs(end - theta) <= width else theta + np.copysign(width, end - theta)
             velocity = np.nan_to_num(1j * cmath.exp(1j * theta) / slope) * (width > _NARROWEST_PANEL)
             for angle in np.linspace(theta, stop, PANEL_POINTS)[1:]:
@@ -106,7 +107,7 @@ def boundary_path(P: Evaluable, density: int) -> Path:
         np.tile(theta[rows], (P.degree, 1)),
         offsets[:, rows].reshape(-1, PANEL_POINTS),
     )
-    return Path(points, inverse_slopes, bits, panels, form.settle)
+    return Path(points, inverse_slopes, bits, panels, form.project)
 
 
 def branches(P: Evaluable, density: int = 1) -> Complexes:

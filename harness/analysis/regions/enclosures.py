@@ -25,7 +25,7 @@ _BITS = 256
 
 @dataclass(frozen=True)
 class Enclosed:
-    """The polynomial of one value of a scheme, swept in balls at whatever precision is asked for."""
+    """P or one Q_j, computed by the backward sweep in ball arithmetic at the precision asked for."""
 
     scheme: Scheme
     output: Output
@@ -80,12 +80,11 @@ def short_tableau(scheme: Scheme) -> Tableau:
             centres = (_centre(swept[j]) for j in program.evaluations[:length])
             return tuple(Fraction(int(a.p), int(a.q)) for a in centres)
 
-    slopes = [program.values[j] for j in program.evaluations]
     return Tableau(
-        tuple(row(slope.argument or 0, i) for i, slope in enumerate(slopes)),
+        tuple(row(j, i) for i, j in enumerate(program.arguments)),
         row(program.result, scheme.stages),
-        tuple(slope.time for slope in slopes),
-        *(None if j is None else row(j, scheme.stages) for j in (program.error, program.coarse_error)),
+        tuple(program.values[j].time for j in program.evaluations),
+        *(row(j, scheme.stages) for j in program.estimates),
     )
 
 

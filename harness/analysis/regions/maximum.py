@@ -12,14 +12,15 @@ from numpy.typing import NDArray
 
 from harness.analysis.polynomials import Polynomial
 from harness.analysis.regions.level_points import Complexes
-from harness.analysis.regions.paths import PANEL_POINTS, Floats, Panels, Path
+from harness.analysis.regions.paths import PANEL_POINTS, Panels, Path
+from harness.arithmetic.base import Floats
 from harness.arithmetic.exact import Exact, to_ball
 
-# A panel is refined until it can hide no more than this share of the maximum.
+# A panel is refined until its interpolation error is below this share of the maximum.
 _TOLERANCE = 1e-13
 _MAX_LEVELS = 12
 # float64 is used on a branch where it agrees this closely with ball arithmetic.
-_TRUSTED = 1e-10
+_AGREEMENT = 1e-10
 # Rounding noise looks like countless peaks. Two for each branch, and this many more, are followed.
 _SPARE_PANELS = 64
 _BATCH = 2**20
@@ -27,7 +28,7 @@ _BALL_BATCH = 2**15
 
 
 @dataclass(frozen=True)
-class Family:
+class Functions:
     """`size` real polynomials of at most `degree`.
 
     `evaluate(z, lift)` lists their values on an array of floats or of balls, where `lift` turns a
@@ -39,7 +40,7 @@ class Family:
     degree: int
 
     @classmethod
-    def of(cls, members: Sequence[Polynomial]) -> "Family":
+    def of(cls, members: Sequence[Polynomial]) -> "Functions":
         """Polynomials that are evaluated by Horner's rule."""
 
         def evaluate(z: NDArray[Any], lift: Callable[[Exact], Any]) -> list[NDArray[Any]]:
@@ -47,7 +48,7 @@ class Family:
 
         return cls(evaluate, len(members), max((Q.degree for Q in members), default=0))
 
-    def quick(self, z: Complexes) -> Floats:
+    def in_float64(self, z: Complexes) -> Floats:
         """The moduli in float64, a polynomial a row."""
         with np.errstate(all="ignore"):
             try:
@@ -55,7 +56,7 @@ class Family:
             except OverflowError:
                 return np.full((self.size, *z.shape), np.nan)
 
-    def precise(self, points: Sequence[Any]) -> Floats:
+    def in_balls(self, points: Sequence[Any]) -> Floats:
         """The moduli at exact `acb` points, right to the last bit of the largest at each point."""
         moduli = np.zeros((self.size, len(points)))
         for pending in np.array_split(np.arange(len(points)), 1 + len(points) * self.size // _BALL_BATCH):
@@ -66,10 +67,12 @@ class Family:
                     balls = np.abs(np.array(self.evaluate(z, cache(to_ball))))
                     radii = np.array([[float(ball.rad()) for ball in row] for row in balls]).max(axis=0)
                     moduli[:, pending] = balls.astype(float)
-                    vague = ~np.isfinite(radii) | (radii > 2.0**-60 * moduli[:, pending].max(axis=0))
+                    inaccurate = ~np.isfinite(radii) | (radii > 2.0**-60 * moduli[:, pending].max(axis=0))
                     # A value that is surely beyond float64 needs no more digits.
-                    beyond = [any(ball > np.finfo(float).max for ball in column) for column in balls.T[vague]]
-                pending, bits = pending[vague][~np.array(beyond, dtype=bool)], 2 * bits
+                    beyond = [
+                        any(ball > np.finfo(float).max for ball in column) for column in balls.T[inaccurate]
+                    ]
+                pending, bits = pending[inaccurate][~np.array(beyond, dtype=bool)], 2 * bits
         return moduli
 
 
@@ -90,79 +93,81 @@ def highest(peaks: Sequence[Peak]) -> Peak:
     return max((peak for peak in peaks if peak.member is not None), key=lambda p: p.value, default=NO_PEAK)
 
 
-def peak_at(family: Family, point: Any) -> Peak:
+def peak_at(family: Functions, point: Any) -> Peak:
     """The largest modulus at one exact point."""
-    moduli = family.precise([point])[:, 0]
+    moduli = family.in_balls([point])[:, 0]
     return Peak(float(moduli.max()), int(moduli.argmax()), point)
 
 
-def peak_on(family: Family, path: Path, *, left_only: bool = False) -> Peak:
+def peak_on(family: Functions, path: Path, *, left_only: bool = False) -> Peak:
     """The largest modulus on a path, or on its part with Re z <= 0 but for the ends of that part."""
     panels = _reaching_left(path, path.panels) if left_only else path.panels
-    trusted = np.zeros(len(path.anchors), dtype=bool)
+    in_floats = np.zeros(len(path.anchors), dtype=bool)
     if not panels.branch.size:
         return NO_PEAK
     used, first, counts = np.unique(panels.branch, return_index=True, return_counts=True)
     probes = panels.take(first + counts // 2)
-    precise = family.precise([path.precise(k, t) for k, t in zip(used, probes.offset[:, 1], strict=True)])
+    precise = family.in_balls([path.precise(k, t) for k, t in zip(used, probes.offset[:, 1], strict=True)])
     with np.errstate(all="ignore"):
-        error = np.abs(family.quick(path.points(probes)[:, 1]) - precise).max(axis=0)
-        trusted[used] = error <= _TRUSTED * precise.max(axis=0)
-        estimate, peak = _search(family, path, panels, trusted, left_only)
-        if trusted.any() and not math.isclose(estimate, peak.value, rel_tol=10 * _TRUSTED):
-            _, peak = _search(family, path, panels, np.zeros_like(trusted), left_only)
+        error = np.abs(family.in_float64(path.points(probes)[:, 1]) - precise).max(axis=0)
+        in_floats[used] = error <= _AGREEMENT * precise.max(axis=0)
+        estimate, peak = _search(family, path, panels, in_floats, left_only)
+        if in_floats.any() and not math.isclose(estimate, peak.value, rel_tol=10 * _AGREEMENT):
+            _, peak = _search(family, path, panels, np.zeros_like(in_floats), left_only)
     return peak
 
 
 def _search(
-    family: Family, path: Path, panels: Panels, trusted: NDArray[np.bool_], left_only: bool
+    family: Functions, path: Path, panels: Panels, in_floats: NDArray[np.bool_], left_only: bool
 ) -> tuple[float, Peak]:
-    """Refine every panel that could hide a higher value. Returns the search's own figure and the true one."""
+    """Refine each panel that may hold a higher value. Returns the largest sample, and its value in balls."""
     best, place = -1.0, None
     for _ in range(_MAX_LEVELS):
         batches = np.array_split(
             np.arange(len(panels.branch)), 1 + panels.offset.size * family.size // _BATCH
         )
-        surveys = [_survey(family, path, panels.take(rows), trusted) for rows in batches]
-        values, ceiling = (np.concatenate(parts) for parts in zip(*surveys, strict=True))
+        samples = [_sample(family, path, panels.take(rows), in_floats) for rows in batches]
+        values, ceiling = (np.concatenate(parts) for parts in zip(*samples, strict=True))
         allowed = np.isfinite(panels.offset) & (_real_parts(path, panels) <= 0 if left_only else True)
         values = np.where(allowed, values, -1)
         row, column = np.unravel_index(values.argmax(), values.shape)
         if values[row, column] > best:
             best, place = values[row, column], (panels.branch[row], panels.offset[row, column])
-        hopeful = np.flatnonzero(ceiling > best * (1 + _TOLERANCE))
-        if path.settle is None or not hopeful.size:
+        candidates = np.flatnonzero(ceiling > best * (1 + _TOLERANCE))
+        if path.project is None or not candidates.size:
             break
-        most = 2 * len(path.anchors) + _SPARE_PANELS if path.panels is not panels else len(hopeful)
-        panels = path.refined(panels.take(hopeful[np.argsort(-ceiling[hopeful])[: 4 * most]]))
+        most = 2 * len(path.anchors) + _SPARE_PANELS if path.panels is not panels else len(candidates)
+        panels = path.refined(panels.take(candidates[np.argsort(-ceiling[candidates])[: 4 * most]]))
         panels = _reaching_left(path, panels) if left_only else panels
         if not panels.branch.size:
             break
     return (0.0, NO_PEAK) if place is None else (best, peak_at(family, path.precise(*place)))
 
 
-def _survey(family: Family, path: Path, panels: Panels, trusted: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+def _sample(
+    family: Functions, path: Path, panels: Panels, in_floats: NDArray[np.bool_]
+) -> tuple[Floats, Floats]:
     """The largest modulus at each point, and for each panel the most that could lie between its points."""
     known = np.isfinite(panels.offset)
     moduli = np.zeros((family.size, *known.shape))
-    if (rows := trusted[panels.branch]).any():
-        moduli[:, rows] = family.quick(path.points(panels.take(rows)))
+    if (rows := in_floats[panels.branch]).any():
+        moduli[:, rows] = family.in_float64(path.points(panels.take(rows)))
     moduli[:, ~known] = 0
     redo = known & (~rows[:, None] | ~np.isfinite(moduli).all(axis=0))
     places = zip(np.repeat(panels.branch, PANEL_POINTS)[redo.ravel()], panels.offset[redo], strict=True)
-    moduli[:, redo] = family.precise([path.precise(k, t) for k, t in places])
-    top, hidden = moduli.max(axis=-1), _overshoot(moduli)
+    moduli[:, redo] = family.in_balls([path.precise(k, t) for k, t in places])
+    top, hidden = moduli.max(axis=-1), _interpolation_error(moduli)
     return moduli.max(axis=0), np.where(hidden > _TOLERANCE * top, top + hidden, 0).max(axis=0)
 
 
-def _overshoot(samples: Floats) -> Floats:
+def _interpolation_error(samples: Floats) -> Floats:
     """Four times as much as a parabola can rise above its equally spaced samples."""
     rise: Floats = np.abs(np.diff(samples, 2)).max(axis=-1) / 2
     return rise
 
 
 def _real_parts(path: Path, panels: Panels) -> Floats:
-    """Re z, moved into the region by its rounding error. A boundary can hug the axis closer than that."""
+    """Re z, moved into the region by its rounding error. A boundary can be closer to the axis than that."""
     anchors, moves = path.terms(panels)
     # The region lies to the left of a rising boundary. Beside a falling one, the axis is searched instead.
     inward = np.where(moves[:, -1:].imag < moves[:, :1].imag, 1e-14, -1e-14)
@@ -172,4 +177,4 @@ def _real_parts(path: Path, panels: Panels) -> Floats:
 
 def _reaching_left(path: Path, panels: Panels) -> Panels:
     real = _real_parts(path, panels)
-    return panels.take(~(real.min(axis=-1) > _overshoot(real)))
+    return panels.take(~(real.min(axis=-1) > _interpolation_error(real)))

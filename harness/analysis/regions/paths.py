@@ -10,8 +10,8 @@ from flint import acb, ctx
 from numpy.typing import NDArray
 
 from harness.analysis.regions.level_points import Complexes
+from harness.arithmetic.base import Floats
 
-Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 
 PANEL_POINTS = 5
@@ -34,7 +34,7 @@ class Panels(NamedTuple):
 class Path:
     """The points z = anchor + scale*offset, with an anchor and a scale of `bits` bits for each branch.
 
-    This resolves an island that is far smaller than the spacing of float64 numbers around it. `settle`
+    This resolves an island that is far smaller than the spacing of float64 numbers around it. `project`
     moves interpolated offsets onto the curve, and is None for separate points.
     """
 
@@ -42,7 +42,7 @@ class Path:
     scales: list[Any]
     bits: int
     panels: Panels
-    settle: Callable[[Panels], Complexes] | None
+    project: Callable[[Panels], Complexes] | None
 
     @cached_property
     def _rounded(self) -> Complexes:
@@ -64,10 +64,10 @@ class Path:
 
     def refined(self, panels: Panels) -> Panels:
         """A panel for each gap between neighbouring points."""
-        assert self.settle is not None
+        assert self.project is not None
         branch = np.repeat(panels.branch, PANEL_POINTS - 1)
         guess = Panels(branch, subdivided(panels.parameter), subdivided(panels.offset))
-        return guess._replace(offset=self.settle(guess))
+        return guess._replace(offset=self.project(guess))
 
 
 def subdivided(rows: NDArray[Any]) -> NDArray[Any]:

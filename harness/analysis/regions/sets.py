@@ -13,7 +13,7 @@ from harness.analysis.regions.axes import imaginary_pieces
 from harness.analysis.regions.boundary import boundary_path
 from harness.analysis.regions.enclosures import Evaluable
 from harness.analysis.regions.level_points import Complexes, holds_origin
-from harness.analysis.regions.maximum import NO_PEAK, Family, Peak, highest, peak_at, peak_on
+from harness.analysis.regions.maximum import NO_PEAK, Functions, Peak, highest, peak_at, peak_on
 from harness.analysis.regions.paths import point_path, segment_path
 from harness.errors import InputError
 
@@ -25,7 +25,7 @@ class Region:
     P: Evaluable
     left: bool = False
 
-    def peak(self, family: Family) -> Peak:
+    def peak(self, family: Functions) -> Peak:
         """By the maximum principle it lies on |P| = 1 or, for the left part, on the imaginary axis."""
         P = self.P
         origin = peak_at(family, acb(0)) if holds_origin(P) else NO_PEAK
@@ -51,7 +51,7 @@ class Segment:
         if not (cmath.isfinite(self.start) and cmath.isfinite(self.end)):
             raise InputError(f"A segment needs finite ends, not {self.start} and {self.end}.")
 
-    def peak(self, family: Family) -> Peak:
+    def peak(self, family: Functions) -> Peak:
         start, end = acb(complex(self.start)), acb(complex(self.end))
         return peak_on(family, segment_path(start, end, max(family.degree, 0), 128))
 
@@ -62,7 +62,7 @@ class Points:
 
     z: Complexes
 
-    def peak(self, family: Family) -> Peak:
+    def peak(self, family: Functions) -> Peak:
         return peak_on(family, point_path(self.z)) if self.z.size else NO_PEAK
 
 
@@ -76,11 +76,11 @@ def maximize(members: Polynomial | Sequence[Polynomial], over: ZSet) -> tuple[fl
     >>> round(radius, 12), round(z.real, 12)
     (2.0, -2.0)
     """
-    family = Family.of([members] if isinstance(members, Polynomial) else members)
+    family = Functions.of([members] if isinstance(members, Polynomial) else members)
     peak = over.peak(family) if family.size else NO_PEAK
     return peak.value, complex(peak.point)
 
 
-def _far_peak(family: Family) -> Peak:
+def _far_peak(family: Functions) -> Peak:
     """The peak of a set that holds a half-plane. The line named is the one that is largest far out."""
     return Peak(math.inf, peak_at(family, acb(-1e10)).member, acb("-inf"))

@@ -49,7 +49,7 @@ class Model:
         """How far the function can be from the constant term."""
         return self.sizes.right_shift(1)(1) + self.error
 
-    def ceiling(self, disc: Disc) -> Any:
+    def upper_bound(self, disc: Disc) -> Any:
         """A crude bound for the modulus on a disc within the model's own."""
         return (
             self.sizes((abs(disc.centre - self.disc.centre) + disc.radius) / self.disc.radius) + self.error
@@ -59,7 +59,7 @@ class Model:
         """The model on a disc within its own, accurate beside `scale`, and the work that this took."""
         length = len(self.poly)
         # Each complex product may widen a ball by half a bit.
-        bits = BITS + length // 2 + max(0, magnitude(self.ceiling(disc) / scale))
+        bits = BITS + length // 2 + max(0, magnitude(self.upper_bound(disc) / scale))
         with ctx.workprec(bits):
             inner = acb_poly(
                 [(disc.centre - self.disc.centre) / self.disc.radius, disc.radius / self.disc.radius]
@@ -70,6 +70,18 @@ class Model:
         while len(sizes) > 1 and sizes[-1] < negligible:
             error += sizes.pop()
         return Model(disc, poly.truncate(len(sizes)), arb_poly(sizes), error), _work(length, bits)
+
+    def logarithm(self) -> "Logarithm | None":
+        """The expansion of the function's log modulus, or None where it might vanish."""
+        constant = self.poly[0]
+        size = abs(constant)
+        if not self.spread < size:
+            return None
+        x1, x2, x3 = self.poly[1] / constant, self.poly[2] / constant, self.poly[3] / constant
+        # Term by term, log(1 + x) is dominated by −log(1 − X), where X has the moduli of x's coefficients.
+        X1, X2, X3 = self.sizes[1] / size, self.sizes[2] / size, self.sizes[3] / size
+        rest = -(1 - self.spread / size).log() - X1 - (X2 + X1 * X1 / 2) - (X3 + X1 * (X2 + X1 * X1 / 3))
+        return Logarithm(size.log(), x1, x2 - x1 * x1 / 2, x3 - x1 * (x2 - x1 * x1 / 3), rest)
 
 
 def magnitude(value: Any) -> int:
@@ -108,39 +120,26 @@ class Logarithm(NamedTuple):
     third: Any
     rest: Any
 
+    def constrained_bound(self, P: "Logarithm | None") -> Any:
+        """With this as log|Q|, a bound for |Q| on the part of the square where |P| <= 1.
 
-def logarithm(F: Model) -> Logarithm | None:
-    """The expansion of log|F|, or None where F might vanish."""
-    constant = F.poly[0]
-    size = abs(constant)
-    if not F.spread < size:
-        return None
-    x1, x2, x3 = F.poly[1] / constant, F.poly[2] / constant, F.poly[3] / constant
-    # Term by term, log(1 + x) is dominated by −log(1 − X), where X has the moduli of x's coefficients.
-    X1, X2, X3 = F.sizes[1] / size, F.sizes[2] / size, F.sizes[3] / size
-    rest = -(1 - F.spread / size).log() - X1 - (X2 + X1 * X1 / 2) - (X3 + X1 * (X2 + X1 * X1 / 3))
-    return Logarithm(size.log(), x1, x2 - x1 * x1 / 2, x3 - x1 * (x2 - x1 * x1 / 3), rest)
-
-
-def constrained_ceiling(Q: Logarithm, P: Logarithm | None) -> Any:
-    """A bound for |Q| on the part of the square where |P| <= 1.
-
-    There log|Q| <= log|Q| − μ log|P| for every μ >= 0. A good μ cancels the linear term at a maximum on the
-    boundary, so the bound closes in as the square of the side. Only the choice of μ is made in floats.
-    """
-    if P is None:
-        P = Logarithm(arb(0), acb(0), acb(0), acb(0), arb(0))
-    q, p, level = complex(Q.first), complex(P.first), float(P.constant)
-    # The linear part of the bound is convex and piecewise linear in μ, with these corners.
-    corners = [a / b for a, b in ((q.real, p.real), (q.imag, p.imag)) if b and 0 < a / b < math.inf]
-    slack = float(P.rest) - level
-    mu = min(
-        [0.0, *corners], key=lambda m: m * slack + HALF_SIDE * (abs((q - m * p).real) + abs((q - m * p).imag))
-    )
-    first = Q.first - mu * P.first
-    linear = Q.constant - mu * P.constant + HALF_SIDE * (abs(first.real) + abs(first.imag))
-    higher = abs(Q.second - mu * P.second) + abs(Q.third - mu * P.third) + Q.rest + mu * P.rest
-    return (linear + higher).exp().upper()
+        There log|Q| <= log|Q| − μ log|P| for every Lagrange multiplier μ >= 0. A good μ cancels the linear
+        term at a maximum on the boundary, so the bound converges quadratically. Only μ is chosen in floats.
+        """
+        if P is None:
+            P = Logarithm(arb(0), acb(0), acb(0), acb(0), arb(0))
+        q, p, level = complex(self.first), complex(P.first), float(P.constant)
+        # The linear part of the bound is convex and piecewise linear in μ, with these corners.
+        corners = [a / b for a, b in ((q.real, p.real), (q.imag, p.imag)) if b and 0 < a / b < math.inf]
+        slack = float(P.rest) - level
+        mu = min(
+            [0.0, *corners],
+            key=lambda m: m * slack + HALF_SIDE * (abs((q - m * p).real) + abs((q - m * p).imag)),
+        )
+        first = self.first - mu * P.first
+        linear = self.constant - mu * P.constant + HALF_SIDE * (abs(first.real) + abs(first.imag))
+        higher = abs(self.second - mu * P.second) + abs(self.third - mu * P.third) + self.rest + mu * P.rest
+        return (linear + higher).exp().upper()
 
 
 def _work(length: int, bits: int) -> int:

@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from itertools import pairwise
 
+from flint import fmpq_poly
+
 from harness.errors import InputError, unknown_name
 from harness.methods.expression import Expr, H, Name, U, f, weighted_sum
 from harness.methods.program import ERROR, MAX_STAGES, RESULT, Line
@@ -19,6 +21,7 @@ _EMBEDDED = Name("u_hat")
 
 
 def euler_extrapolation(order: int, sequence: str = "harmonic", neville: bool = False) -> list[Line]:
+    """Hairer, Nørsett and Wanner, Solving ODEs I, section II.9. T_m is the result of the m-th sequence."""
     if order < 1:
         raise InputError("Euler extrapolation starts at order 1. Try euler-extrap-4.")
     counts = _substeps(sequence, order, 1)
@@ -131,8 +134,6 @@ def _sum(weights: Sequence[Fraction], terms: Sequence[Expr]) -> Expr:
 
 def _lagrange_integrals(n: int) -> list[list[Fraction]]:
     """Entry m, j is the integral from m/n to (m + 1)/n of the j-th Lagrange polynomial on 0, 1/n, ..., 1."""
-    from flint import fmpq_poly
-
     columns = []
     for j in range(n + 1):
         basis = math.prod(

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from gmpy2 import mpq
 
+from harness.arithmetic.base import to_fraction
 from harness.arithmetic.exact import Exact
 from harness.errors import InputError
 from harness.methods.expression import Expr, H, Name, U, f, shu_osher_sum
@@ -94,12 +95,12 @@ def rkc(order: int, s: int, damping: Exact = Fraction(0)) -> list[Line]:
         w1, later = dT[s] / ddT[s], [ddT[j] / dT[j] ** 2 for j in range(2, s + 1)]
         b = [later[0], 1 / w0, *later]
     y = _stage_names(s)[1:]
-    lines = [Line(y[1].name, shu_osher_sum([(1, U)], [(_fraction(b[1] * w1), f(U))]))]
+    lines = [Line(y[1].name, shu_osher_sum([(1, U)], [(to_fraction(b[1] * w1), f(U))]))]
     for j in range(2, s + 1):
         mu, nu, mu_f = 2 * b[j] * w0 / b[j - 1], -b[j] / b[j - 2], 2 * b[j] * w1 / b[j - 1]
-        states = zip(map(_fraction, (1 - mu - nu, mu, nu)), (U, y[j - 1], y[j - 2]), strict=True)
+        states = zip(map(to_fraction, (1 - mu - nu, mu, nu)), (U, y[j - 1], y[j - 2]), strict=True)
         gamma_f = (b[j - 1] * T[j - 1] - 1) * mu_f
-        slopes = [(_fraction(mu_f), f(y[j - 1])), (_fraction(gamma_f), f(U))]
+        slopes = [(to_fraction(mu_f), f(y[j - 1])), (to_fraction(gamma_f), f(U))]
         lines.append(Line(y[j].name, shu_osher_sum(states, slopes)))
     return lines
 
@@ -111,7 +112,3 @@ def _stage_names(s: int) -> list[Name]:
 
 def _euler_step(y: Name, parts: int) -> Expr:
     return y + (H if parts == 1 else H / parts) * f(y)
-
-
-def _fraction(value: mpq) -> Fraction:
-    return Fraction(int(value.numerator), int(value.denominator))

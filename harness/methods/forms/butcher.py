@@ -1,6 +1,6 @@
 """The forms that are written straight from a tableau."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from harness.methods.expression import Expr, H, Slope, U, f, weighted_sum
@@ -9,29 +9,23 @@ from harness.methods.scheme import Scheme
 from harness.methods.tableau import Row, Tableau
 
 # Writes Σ weight*slope, or None where that is zero.
-Combine = Callable[[Row, list[Slope]], Expr | None]
+Combine = Callable[[Row, Sequence[Expr]], Expr | None]
 
 
-def butcher_form(tableau: Tableau, name: str) -> Scheme:
+def plain_sum(row: Row, slopes: Sequence[Expr]) -> Expr | None:
+    """Σ a_j k_j."""
+    return weighted_sum(zip(row, slopes, strict=False))
+
+
+def differenced_sum(row: Row, slopes: Sequence[Expr]) -> Expr | None:
+    """(Σ a_j) k_1 + Σ a_j (k_j − k_1)."""
+    changes = plain_sum(row[1:], [k - slopes[0] for k in slopes[1:]])
+    first = (sum(row, Fraction(0)), slopes[0] if slopes else U)
+    return weighted_sum([first] if changes is None else [first, (1, changes)])
+
+
+def butcher_form(tableau: Tableau, name: str, combine: Combine = plain_sum) -> Scheme:
     """u + h*(Σ a_ij f(y_j)), with the estimate h*(Σ (b_j − b̂_j) f(y_j))."""
-    return write_stages(tableau, name, lambda row, slopes: weighted_sum(zip(row, slopes, strict=False)))
-
-
-def differenced_form(tableau: Tableau, name: str) -> Scheme:
-    """u + h*(c_i f(u) + Σ a_ij (f(y_j) − f(u))): large weights meet only small differences."""
-
-    def combine(row: Row, slopes: list[Slope]) -> Expr | None:
-        if not row:
-            return None
-        changes = weighted_sum((a, k - slopes[0]) for a, k in zip(row[1:], slopes[1:], strict=False))
-        first = (sum(row, Fraction(0)), slopes[0])
-        return weighted_sum([first] if changes is None else [first, (1, changes)])
-
-    return write_stages(tableau, name, combine)
-
-
-def write_stages(tableau: Tableau, name: str, combine: Combine) -> Scheme:
-    """One line for each stage, for the result and for each estimator."""
     lines: list[Line] = []
     slopes: list[Slope] = []
 
@@ -39,24 +33,30 @@ def write_stages(tableau: Tableau, name: str, combine: Combine) -> Scheme:
         total = combine(row, slopes)
         return 1 * U if total is None else U + H * total
 
-    s = tableau.stages
-    last_is_result = s > 1 and tableau.b[-1] == 0 and tableau.A[-1] == tableau.b[:-1]
     used = _used_stages(tableau)
-    for i, (row, c) in enumerate(zip(tableau.A, tableau.c, strict=True)):
-        stage = "u" if i == 0 else RESULT if i == s - 1 and last_is_result else f"y{i + 1}"
+    for i, (row, c) in enumerate(zip(tableau.A, tableau.stated_nodes, strict=True)):
+        stage = "u" if i == 0 else RESULT if i == tableau.stages - 1 and tableau.is_fsal else f"y{i + 1}"
         if i > 0:
             lines.append(Line(stage, advance(row)))
-        slopes.append(f(stage, None if c == sum(row, Fraction(0)) else c))
+        slopes.append(f(stage, c))
         if i not in used:
             # No weight calls for this slope, but the method as given evaluates it.
             lines.append(Line(f"k{i + 1}", slopes[-1]))
-    if not last_is_result:
+    if not tableau.is_fsal:
         lines.append(Line(RESULT, advance(tableau.b)))
-    for output, weights in ((ERROR, tableau.e), (COARSE_ERROR, tableau.e_coarse)):
-        if weights is not None:
-            total = combine(weights, slopes)
-            lines.append(Line(output, 0 * U if total is None else H * total))
-    return Scheme(name, lines)
+    return Scheme(name, [*lines, *estimator_lines(tableau, slopes, combine)])
+
+
+def differenced_form(tableau: Tableau, name: str) -> Scheme:
+    """u + h*(c_i f(u) + Σ a_ij (f(y_j) − f(u))): large weights multiply only small differences."""
+    return butcher_form(tableau, name, differenced_sum)
+
+
+def estimator_lines(tableau: Tableau, slopes: Sequence[Expr], combine: Combine = plain_sum) -> list[Line]:
+    """h*(Σ e_j k_j) for each estimator of the tableau."""
+    given = ((ERROR, tableau.e), (COARSE_ERROR, tableau.e_coarse))
+    totals = {output: combine(weights, slopes) for output, weights in given if weights is not None}
+    return [Line(output, 0 * U if total is None else H * total) for output, total in totals.items()]
 
 
 def _used_stages(tableau: Tableau) -> set[int]:

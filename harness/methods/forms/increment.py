@@ -1,7 +1,5 @@
 """Forms that keep a scheme's own recurrence, but carry it out on smaller numbers."""
 
-from __future__ import annotations
-
 from harness.errors import InputError
 from harness.methods.expression import Expr, H, Name, Operand, Product, Quotient, Slope, Sum, U, weighted_sum
 from harness.methods.program import CARRY_OUT, COARSE_ERROR, ERROR, RESULT, Line, Program, Ref
@@ -54,27 +52,26 @@ def _increment(expr: Expr) -> Expr | None:
 
 
 class _Rewriter:
-    """Splits each value into weight·u, c·h·f(u) if `differenced`, and a rest that the lines compute."""
+    """Splits each value into weight·u, c·h·f(u) if `differenced`, and a remainder that the lines compute."""
 
     def __init__(self, program: Program, differenced: bool) -> None:
         self.lines: list[Line] = []
         self._program = program
         outputs = {program.result: RESULT, program.error: ERROR, program.coarse_error: COARSE_ERROR}
         self._taken = {"u", "carry", CARRY_OUT, *outputs.values()}
-        self._rest: dict[int, Expr | None] = {0: None, program.carry or 0: None}
+        self._remainder: dict[int, Expr | None] = {0: None, program.carry or 0: None}
         self._whole = {0: U}
         first = program.evaluations[0]
         self._first = self._slope(first) if differenced and program.values[first].argument == 0 else None
-        needed = {*program.evaluations, *(m for j in outputs if j for m in program.feeding(j))}
-        needed |= {m for j in program.evaluations for m in program.feeding(j)}
-        states = {program.values[j].argument for j in program.evaluations}
+        needed = program.feeding(program.result, *program.estimates, *program.evaluations)
+        states = set(program.arguments)
         for j, value in enumerate(program.values):
             if value.argument is not None:
                 self._evaluate(j)
             elif value.expr is not None and j in needed:
                 rest = self._without_u(value.expr)
                 is_estimate = j in (program.error, program.coarse_error)
-                self._rest[j] = rest if is_estimate else self._line(f"d_{value.label}", rest)
+                self._remainder[j] = rest if is_estimate else self._line(f"d_{value.label}", rest)
                 if j in outputs or j in states:
                     self._whole[j] = Name(outputs.get(j) or self._fresh(value.label))
                     self.lines.append(Line(self._whole[j].name, self._restored(j)))
@@ -90,7 +87,7 @@ class _Rewriter:
         slope = self._slope(j)
         change = slope if self._first in (None, slope) else slope - (self._first or slope)
         named = self._line(f"k{self._program.evaluations.index(j) + 1}", change)
-        self._rest[j] = None if slope == self._first else named
+        self._remainder[j] = None if slope == self._first else named
 
     def _line(self, label: str, expr: Expr | None) -> Expr | None:
         if expr is None or isinstance(expr, Name):
@@ -104,7 +101,7 @@ class _Rewriter:
         return name
 
     def _restored(self, j: int) -> Expr:
-        value, change = self._program.values[j], self._rest[j]
+        value, change = self._program.values[j], self._remainder[j]
         if self._first is not None and value.c != 0:
             leading = (H if value.c == 1 else value.c * H) * self._first
             change = leading if change is None else leading + change
@@ -112,10 +109,10 @@ class _Rewriter:
         return 0 * U if whole is None else 1 * whole if isinstance(whole, Name) else whole
 
     def _without_u(self, node: Expr) -> Expr | None:
-        """The expression on the rests of its values; None if they are all zero."""
+        """The expression on the remainders of its values; None if they are all zero."""
         if isinstance(node, Ref):
             # A value that is not needed enters only with a weight that cancels.
-            return self._rest.get(node.index)
+            return self._remainder.get(node.index)
         if isinstance(node, Sum):
             kept = [
                 (minus, rest) for minus, term in node.terms if (rest := self._without_u(term)) is not None

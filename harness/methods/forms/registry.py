@@ -5,6 +5,8 @@ from collections.abc import Callable
 from harness.errors import InputError, unknown_name
 from harness.methods.forms.butcher import butcher_form, differenced_form
 from harness.methods.forms.increment import compensated, differenced_increment_form, increment_form
+from harness.methods.forms.prescribed import taylor_form
+from harness.methods.forms.shu_osher import canonical_form
 from harness.methods.scheme import Scheme
 from harness.methods.tableau import tableau_of
 
@@ -15,25 +17,13 @@ def _neville(scheme: Scheme, _name: str) -> Scheme:
     )
 
 
-def _canonical(scheme: Scheme, name: str) -> Scheme:
-    from harness.methods.forms.shu_osher import canonical_form
-
-    return canonical_form(scheme, name)
-
-
-def _taylor(scheme: Scheme, name: str) -> Scheme:
-    from harness.methods.forms.prescribed import taylor_form
-
-    return taylor_form(scheme, name)
-
-
 # Each takes the natural scheme and the new name, and raises InputError where its form does not exist.
 FORMS: dict[str, Callable[[Scheme, str], Scheme]] = {
     "natural": Scheme.renamed,
     "butcher": lambda scheme, name: butcher_form(tableau_of(scheme), name),
     "neville": _neville,
-    "canonical": _canonical,
-    "taylor": _taylor,
+    "canonical": canonical_form,
+    "taylor": taylor_form,
     "increment": increment_form,
     "differenced": lambda scheme, name: differenced_form(tableau_of(scheme), name),
     "differenced-increment": differenced_increment_form,
@@ -46,18 +36,3 @@ def in_form(scheme: Scheme, form: str) -> Scheme:
     if form not in FORMS:
         raise unknown_name("form", form, FORMS)
     return FORMS[form](scheme, f"{scheme.name}@{form}")
-
-
-def forms_of(method: str) -> list[str]:
-    """The forms that a named method has."""
-    from harness.methods.lookup import as_scheme
-
-    as_scheme(method)
-    found = []
-    for form in FORMS:
-        try:
-            as_scheme(f"{method}@{form}")
-        except InputError:
-            continue
-        found.append(form)
-    return found

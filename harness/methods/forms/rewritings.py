@@ -1,15 +1,16 @@
-"""Every way that the harness knows to write a scheme again with less roundoff."""
+"""The rewritings of a scheme that may make less roundoff."""
 
+from collections.abc import Sequence
 from contextlib import suppress
+from fractions import Fraction
 
 from harness.arithmetic.exact import Exact
 from harness.errors import InputError
 from harness.methods.cost import cost_of
-from harness.methods.expression import Expr, H, Slope, U, weighted_sum
-from harness.methods.forms.butcher import differenced_form
+from harness.methods.expression import Expr, Slope
+from harness.methods.forms.butcher import differenced_form, estimator_lines, plain_sum
 from harness.methods.forms.increment import compensated
 from harness.methods.forms.registry import in_form
-from harness.methods.program import COARSE_ERROR, ERROR, Line
 from harness.methods.scheme import Scheme
 from harness.methods.tableau import Row, tableau_of
 
@@ -38,33 +39,25 @@ def rewritings(scheme: Scheme) -> dict[str, Scheme]:
 
 def _weights(scheme: Scheme) -> list[Exact]:
     program = scheme.program
-    states = (program.result, *(program.values[j].argument or 0 for j in program.evaluations))
-    return [program.values[j].weight for j in states]
+    return [program.values[j].weight for j in (program.result, *program.arguments)]
 
 
 def with_differenced_estimator(scheme: Scheme) -> Scheme:
     """The same result, with the estimate as h·Σ e_j (f(y_j) − f(u)), whose noise vanishes with h."""
     program, tableau = scheme.program, tableau_of(scheme)
     name = f"{scheme.name}, differenced estimator"
-    stages = [program.values[program.values[j].argument or 0] for j in program.evaluations]
-    if len({line.name for line in scheme.lines} - {"u"}) != len(program.lines) or len(scheme.lines) != len(
-        program.lines
-    ):
+    names = {line.name for line in scheme.lines} - {"u"}
+    if not len(names) == len(scheme.lines) == len(program.lines):
         # With copies, or names that are assigned again, a name may not stand for its stage at the step's end.
         return differenced_form(tableau, name)
-    slopes = [
-        Slope(stage.label, None if c == stage.c else c) for stage, c in zip(stages, tableau.c, strict=True)
-    ]
+    stages = zip((program.values[j] for j in program.arguments), tableau.c, strict=True)
+    slopes = [Slope(stage.label, None if c == stage.c else c) for stage, c in stages]
 
-    def estimate(weights: Row) -> Expr:
-        changes = ((e, k - slopes[0]) for e, k in zip(weights[1:], slopes[1:], strict=True))
-        total = weighted_sum([(sum(weights), slopes[0]), *changes])
-        return 0 * U if total is None else H * total
+    def combine(weights: Row, slopes: Sequence[Expr]) -> Expr | None:
+        changes = [k - slopes[0] for k in slopes[1:]]
+        return plain_sum((sum(weights, Fraction(0)), *weights[1:]), [slopes[0], *changes])
 
-    estimators = {ERROR: tableau.e, COARSE_ERROR: tableau.e_coarse}
-    needed = set().union(
-        *map(program.feeding, (program.result, program.carry_out or 0, *program.evaluations))
-    )
+    needed = program.feeding(program.result, program.carry_out or 0, *program.evaluations)
     unused = {program.values[j].label for j in program.lines if j not in needed}
     lines = [line for line in scheme.lines if line.name not in unused]
-    return Scheme(name, [*lines, *(Line(output, estimate(e)) for output, e in estimators.items() if e)])
+    return Scheme(name, [*lines, *estimator_lines(tableau, slopes, combine)])

@@ -10,8 +10,9 @@ from typing import TypeAlias
 
 from harness.arithmetic.exact import Exact
 from harness.errors import InputError
-from harness.methods.expression import Expr, H, Name, Sum, U, f, weighted_sum
-from harness.methods.program import COARSE_ERROR, ERROR, RESULT, Line, Program
+from harness.methods.expression import Expr, H, Name, Sum, U, f
+from harness.methods.forms.butcher import estimator_lines
+from harness.methods.program import RESULT, Line, Program
 from harness.methods.scheme import Scheme
 from harness.methods.ssp import ssp_coefficient
 from harness.methods.tableau import Tableau, tableau_of
@@ -160,9 +161,8 @@ def _with_u(alpha: Sequence[Sparse]) -> list[Sparse]:
 
 def _write(tableau: Tableau, alpha: Sequence[Sparse], beta: Sequence[Sparse], name: str) -> Scheme:
     """The scheme of a form of `tableau`, with its stage times and its estimators."""
-    last = tableau.stages - 1
-    times = [None if c == sum(row, _ZERO) else c for row, c in zip(tableau.A, tableau.c, strict=True)]
-    if last and tableau.b == (*tableau.A[last], 0) and last not in alpha[-1]:
+    last, times = tableau.stages - 1, tableau.stated_nodes
+    if tableau.is_fsal and last not in alpha[-1]:
         # The last stage is the result, so that its slope can start the next step.
         alpha, beta = [*alpha[:last], alpha[-1]], [*beta[:last], beta[-1]]
     lines, slopes = _lines(_with_u(alpha), beta, times)
@@ -170,11 +170,7 @@ def _write(tableau: Tableau, alpha: Sequence[Sparse], beta: Sequence[Sparse], na
         slopes.append(f(RESULT, times[last]))
         if not (tableau.e and tableau.e[last]):
             lines.append(Line(f"k{last + 1}", slopes[last]))
-    for output, weights in ((ERROR, tableau.e), (COARSE_ERROR, tableau.e_coarse)):
-        if weights is not None:
-            total = weighted_sum(zip(weights, slopes, strict=True))
-            lines.append(Line(output, 0 * U if total is None else H * total))
-    return Scheme(name, lines)
+    return Scheme(name, [*lines, *estimator_lines(tableau, slopes)])
 
 
 def _lines(

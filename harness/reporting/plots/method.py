@@ -23,7 +23,7 @@ from harness.analysis.regions.axes import imaginary_pieces
 from harness.analysis.regions.boundary import boundary
 from harness.analysis.regions.enclosures import stability_polynomial
 from harness.analysis.regions.level_points import Complexes
-from harness.analysis.regions.paths import Floats
+from harness.arithmetic.base import Floats
 from harness.errors import InputError
 from harness.methods.lookup import MethodLike, as_scheme
 from harness.methods.scheme import Scheme
@@ -41,7 +41,7 @@ _NO_LINES = "M = 0: no line comes before the result"
 # A part of the region stays in view if it starts within this many times the reach of the nearer parts.
 _REACH = 3
 # A part of the region smaller than this share of the view would be invisible, and gets a dot.
-_SPECK = 0.015
+_TINY = 0.015
 # A view more oblong than this is stretched.
 _MOST_OBLONG = 2.5
 _GRID_COLUMNS = 160
@@ -172,7 +172,7 @@ def _moduli(scheme: Scheme, z: Complexes, axis: int) -> Floats:
     """The largest |Q_j(z)| at each point (`axis` 0) or of each line (`axis` 1)."""
     lines = line_family(scheme)
     parts = [
-        lines.quick(part).max(axis=axis) for part in np.array_split(z, 1 + z.size * lines.size // _BATCH)
+        lines.in_float64(part).max(axis=axis) for part in np.array_split(z, 1 + z.size * lines.size // _BATCH)
     ]
     return np.concatenate(parts) if axis == 0 else np.max(parts, axis=0)
 
@@ -236,19 +236,19 @@ def _levels(low: float, top: float) -> Floats:
 
 
 def _draw_boundary(ax: Axes, curves: list[Complexes], view: Bbox) -> None:
-    """The boundary, a veil over all that is outside it, and a dot on each island too small to see."""
+    """The boundary, a translucent mask outside it, and a dot on each island too small to see."""
     near = [curve for curve in curves if view.contains(curve[0].real, curve[0].imag)]
-    # The frame runs clockwise and the curves the other way, which makes them holes in the veil.
+    # The frame runs clockwise and the curves the other way, which makes them holes in the mask.
     rings = [view.corners()[[0, 1, 3, 2, 0]], *(np.c_[curve.real, curve.imag] for curve in near)]
-    veil = Outline.make_compound_path(*(Outline(ring, closed=True) for ring in rings))
-    ax.add_patch(PathPatch(veil, facecolor="white", edgecolor="none", alpha=0.65, zorder=1.5))
+    mask = Outline.make_compound_path(*(Outline(ring, closed=True) for ring in rings))
+    ax.add_patch(PathPatch(mask, facecolor="white", edgecolor="none", alpha=0.65, zorder=1.5))
     for draw in (ax.axhline, ax.axvline):
         draw(0, color=style.GREY, linewidth=0.5)
     joined = np.concatenate([[np.nan], *(np.append(curve, np.nan) for curve in near)])
     ax.plot(joined.real, joined.imag, color=style.BLACK, linewidth=1, label="edge of the stability region")
-    specks = [c[0] for c in near if max(np.ptp(c.real) / view.width, np.ptp(c.imag) / view.height) < _SPECK]
-    if specks:
-        ax.plot(np.real(specks), np.imag(specks), ".", color=style.BLACK, label="tiny island of the region")
+    tiny = [c[0] for c in near if max(np.ptp(c.real) / view.width, np.ptp(c.imag) / view.height) < _TINY]
+    if tiny:
+        ax.plot(np.real(tiny), np.imag(tiny), ".", color=style.BLACK, label="tiny island of the region")
 
 
 def _mark(ax: Axes, peak: Amplification, over: str, view: Bbox) -> None:
