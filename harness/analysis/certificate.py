@@ -95,7 +95,7 @@ def _certify(scheme: Scheme, over: str, output: Output, budget: int) -> Bounds:
 
 
 def _attained_near(P: Evaluable, Q: Evaluable, point: Any, *, left_only: bool) -> Any:
-    """A value that |Q| is proved to radius in the set, at or just inside a point of its boundary."""
+    """A value that |Q| is proved to reach in the set, at or just inside a point of its boundary."""
     with ctx.workprec(max(bits_needed(P, abs(point)), bits_needed(Q, abs(point)))):
         p, q = enclosure(P), enclosure(Q)
         if left_only and point.real > 0:

@@ -127,7 +127,7 @@ def _step(
     """Every value of one step, with `errors` added to some. A slope is held times h."""
 
     def slope(c: Exact, y: Floats) -> Floats:
-        found = h * np.asarray(f(float(c) * h, y.copy()))
+        found: Floats = h * np.asarray(f(float(c) * h, y.copy()))
         if found.size != u.size or found.dtype.kind != "f" or not np.isfinite(found).all():
             raise InputError(f"f(t, y) must return {u.size} finite real numbers for states near y.")
         return found.reshape(u.shape)

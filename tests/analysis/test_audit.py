@@ -12,9 +12,8 @@ import harness
 from harness.analysis.audit import audit, quick_faults
 from harness.errors import HarnessWarning, InputError
 from harness.methods.catalogue import SAMPLES
-from harness.methods.lookup import forms_of
 from harness.methods.language import parse_scheme
-from harness.methods.lookup import as_scheme
+from harness.methods.lookup import as_scheme, forms_of
 from harness.methods.order import orders
 from harness.methods.tableau import tableau_of
 

@@ -14,7 +14,7 @@ from harness.methods.scheme import Scheme
 
 # 1,205 conditions. Beyond them a step of the iteration takes seconds.
 MAX_PROJECTED_ORDER = 10
-# The iteration targets for the first error, which suits binary128, and settles for the second.
+# The iteration aims for the first error, which suits binary128, and settles for the second.
 _AIM, _ENOUGH = 1e-35, 1e-17
 # Singular values below the residual times this are noise. After a step that stalls, the next one is tried.
 _CUTS = (10, 1000, 0.1, 10)

@@ -1,5 +1,7 @@
 """Forms that keep a scheme's own recurrence, but carry it out on smaller numbers."""
 
+from __future__ import annotations
+
 from harness.errors import InputError
 from harness.methods.expression import Expr, H, Name, Operand, Product, Quotient, Slope, Sum, U, weighted_sum
 from harness.methods.program import CARRY_OUT, COARSE_ERROR, ERROR, RESULT, Line, Program, Ref
