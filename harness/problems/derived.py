@@ -7,6 +7,7 @@ from harness.arithmetic.base import Arithmetic, Number, Rhs, State
 from harness.arithmetic.exact import Exact
 from harness.arithmetic.systems import FLOAT64
 from harness.problems.problem import Problem
+from harness.shadow.tape.conversion import through_float64
 
 
 def time_arithmetic(arithmetic: Arithmetic) -> Arithmetic:
@@ -38,3 +39,13 @@ def shifted(problem: Problem) -> Problem:
 def ending_at(problem: Problem, t: Exact) -> Problem:
     """The same problem on the part of its span up to t."""
     return replace(problem, fingerprint=f"{problem.fingerprint}:to {t}", t_span=(problem.t_span[0], t))
+
+
+def as_black_box(problem: Problem) -> Problem:
+    """The same problem with f evaluated in float64 in every arithmetic."""
+
+    def rhs(arithmetic: Arithmetic) -> Rhs:
+        return through_float64(problem.rhs(FLOAT64), arithmetic, takes_array=problem.takes_array)
+
+    fingerprint = f"{problem.fingerprint}:black-box"
+    return replace(problem, fingerprint=fingerprint, rhs=rhs, batches=False, black_box=True)

@@ -16,7 +16,7 @@ from harness.problems.problem import Problem
 from harness.problems.user_function import Definition, Posed
 from harness.shadow.origin import called_at
 from harness.shadow.plain import UserFunction
-from harness.shadow.tracing.conversion import ARRAY_SIZE
+from harness.shadow.tape.conversion import ARRAY_SIZE
 
 PARTS = ("f", "t_span", "y0", "args", "exact")
 _TIME_NAMES = ("t", "time")

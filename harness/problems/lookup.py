@@ -2,16 +2,12 @@
 
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from harness.arithmetic.base import Arithmetic, Number, Rhs, State, to_floats
-from harness.arithmetic.systems import FLOAT64
 from harness.errors import InputError
 from harness.problems.catalogue import CATALOGUE, build_problem
+from harness.problems.derived import as_black_box
 from harness.problems.problem import Problem
 from harness.text import split_options
 
@@ -60,7 +56,7 @@ def as_problem(
         from harness.problems.from_file import load_problem
 
         return load_problem(Path(problem), black_box=black_box)
-    return _as_black_box(problem) if black_box and not problem.black_box else problem
+    return as_black_box(problem) if black_box and not problem.black_box else problem
 
 
 def _is_path(text: str) -> bool:
@@ -69,27 +65,6 @@ def _is_path(text: str) -> bool:
         return False
     # Unlike Path.is_file, this takes any text, however long.
     return text.lower().endswith(".py") or "/" in name or "\\" in text or os.path.isfile(text)  # noqa: PTH113
-
-
-def _as_black_box(problem: Problem) -> Problem:
-    def rhs(arithmetic: Arithmetic) -> Rhs:
-        f = problem.rhs(FLOAT64)
-
-        def in_float64(t: Number, y: State) -> State:
-            with FLOAT64.active():
-                rounded = to_floats(y)
-                slope = f(float(t), rounded if problem.takes_array else rounded.tolist())
-            return (
-                arithmetic.array(np.asarray(slope))
-                if problem.takes_array
-                else tuple(map(arithmetic.number, slope))
-            )
-
-        return in_float64
-
-    return replace(
-        problem, fingerprint=f"{problem.fingerprint}:black-box", rhs=rhs, batches=False, black_box=True
-    )
 
 
 problem = as_problem  # its public name

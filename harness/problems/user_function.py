@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from harness.arithmetic.base import Arithmetic, Floats, Number, Rhs, State, to_floats, to_mpfr
+from harness.arithmetic.base import Arithmetic, Floats, Number, Rhs, State, to_mpfr
 from harness.arithmetic.systems import FLOAT64, Mpfr, Mpmath, Quad
 from harness.shadow import checks
 from harness.shadow.copies.fingerprint import fingerprint
-from harness.shadow.determinism import watched
+from harness.shadow.paths import Paths, Traced, first_path
 from harness.shadow.plain import UserFunction
 from harness.shadow.precise import PreciseFunction
-from harness.shadow.tracing.conversion import ARRAY_SIZE, as_state, through_twin, twin_of
-from harness.shadow.tracing.paths import Paths, Traced, first_path
+from harness.shadow.tape.conversion import ARRAY_SIZE, as_state, mpfr_format, through_float64, through_mpfr
 
 _EXACT_GUARD_BITS = 32
 
@@ -73,23 +72,25 @@ class Posed:
     @cached_property
     def _warm_up(self) -> checks.Point:
         point = checks.nearby(self.definition.t_span, self.definition.y0)
-        return point if checks.usable(self._f, point) else (self.definition.t_span[0], self.definition.y0)
+        return (
+            point if checks.is_defined_at(self._f, point) else (self.definition.t_span[0], self.definition.y0)
+        )
 
     def __call__(self, arithmetic: Arithmetic) -> Rhs:
         user = self.definition.f
         if arithmetic == FLOAT64:
-            f = user if self.definition.black_box else watched(user, self._f.copied())
+            f = user if self.definition.black_box else checks.with_repeat_checks(user, self._f.copied())
             return f if user.size >= ARRAY_SIZE else lambda t, y: f(t, y).tolist()
         if self.definition.black_box:
-            return _in_float64(user, arithmetic)
+            return through_float64(user, arithmetic, takes_array=user.size >= ARRAY_SIZE)
         if isinstance(arithmetic, Quad):
             return self._in_quad(arithmetic)
-        twin = twin_of(arithmetic)
-        # The oracle takes no short cut.
-        first = None if isinstance(arithmetic, Mpmath) else self._first_path(twin)
-        paths = Paths(self._f, twin, self._warm_up, first)
-        if arithmetic is not twin or twin.bits < FLOAT64.bits:
-            return through_twin(paths, arithmetic)
+        emulator = mpfr_format(arithmetic)
+        # mpmath checks the other references, so it runs f itself and no tape.
+        first = None if isinstance(arithmetic, Mpmath) else self._first_path(emulator)
+        paths = Paths(self._f, emulator, self._warm_up, first)
+        if arithmetic is not emulator or emulator.bits < FLOAT64.bits:
+            return through_mpfr(paths, arithmetic)
         evaluate = first.replay if first and first.branch_free else paths
         return lambda t, y: evaluate(to_mpfr(t) if isinstance(t, float) else t, y)
 
@@ -141,13 +142,3 @@ class Posed:
     def initial(self, arithmetic: Arithmetic) -> State:
         """y0, rounded once."""
         return as_state(arithmetic, self.definition.y0.copy())
-
-
-def _in_float64(user: UserFunction, arithmetic: Arithmetic) -> Rhs:
-    """f untouched, on arguments rounded to float64."""
-
-    def rhs(t: Number, y: State) -> State:
-        with FLOAT64.active():
-            return as_state(arithmetic, user(float(t), to_floats(y)))
-
-    return rhs

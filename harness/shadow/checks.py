@@ -1,8 +1,9 @@
-"""Checks that a user's function works, keeps its precision, and is the same function on precise numbers."""
+"""Checks that a user's function works, depends on t and y alone, and is the same on precise numbers."""
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,6 @@ import numpy as np
 from harness.arithmetic.base import Floats, to_floats, to_mpfr
 from harness.arithmetic.systems import FLOAT64, Mpfr
 from harness.errors import HarnessWarning
-from harness.shadow.determinism import require_same
 from harness.shadow.errors import LeakError, RhsError
 from harness.shadow.origin import defined_at
 from harness.shadow.plain import UserFunction
@@ -18,16 +18,22 @@ from harness.shadow.precise import PreciseFunction
 
 Point = tuple[float, Floats | None]
 
-# Relative distances: of the second point from the initial one, and of a point that confirms a finding.
-_NEARBY, _NUDGE = 2.0**-10, 2.0**-30
+# Relative distances of two test points. The first breaks the zeros and symmetries of y0 but stays in f's
+# domain. The second is far above float64's rounding, so it leaves a branch point, and confirms a mismatch.
+_NEARBY, _BESIDE = 2.0**-10, 2.0**-30
+# Bits at which the rounding inside f is negligible beside that in float64.
 _FINE, _FINER = 128, 192
-# A library may be this many times less accurate than one rounding an operation.
+# A library may err by this many roundings: a generous convention, since a real mismatch is far larger.
 _LIBRARY_ERROR = 1000
-# Past this share of a result's size, a difference that rounding cannot explain is refused, and not warned of.
-_AGREEMENT = 1e-10
+# Relative differences above these are refused, and smaller ones warned of (conventions): between f and its
+# precise copy, and between two calls, as when an iteration inside f starts from its last result.
+_AGREEMENT, _HISTORY_LIMIT = 1e-10, 1e-9
+# One call in so many is repeated. It is prime, so that each stage of a method has its turn.
+CALLS_PER_REPEAT = 17
+_CAUSES = "is it random, does it remember earlier calls, or did a variable that it reads change?"
 
 
-def _moved(y: Floats, distance: float) -> Floats:
+def _perturbed(y: Floats, distance: float) -> Floats:
     shifts = distance * np.random.default_rng(0).uniform(0.5, 1, y.size)
     scale = np.where(y == 0, np.abs(y).max() or 1.0, np.abs(y))
     # Towards zero, or up from it, stays inside the usual domains: positive amounts, fractions up to 1.
@@ -38,7 +44,40 @@ def nearby(t_span: tuple[float, float], y0: Floats) -> Point:
     """A point close to the initial one, with none of its zeros or symmetries."""
     # The span of a solve that ends at an event may be all but endless.
     length = math.copysign(min(abs(t_span[1] - t_span[0]), max(1.0, abs(t_span[0]))), t_span[1] - t_span[0])
-    return t_span[0] + _NEARBY * length / math.sqrt(2), _moved(y0, _NEARBY)
+    return t_span[0] + _NEARBY * length / math.sqrt(2), _perturbed(y0, _NEARBY)
+
+
+def require_same(user: UserFunction, t: Any, first: Any, second: Any) -> None:
+    """Refuse a function that gave these two results for the same arguments, or warn if they are close."""
+    a, b = np.asarray(first), np.asarray(second)
+    differs = (a != b) & ((a == a) | (b == b))
+    if not differs.any():
+        return
+    where = defined_at(user.function)
+    with np.errstate(all="ignore"):
+        gap, size = np.abs(to_floats(a[differs] - b[differs])), np.abs(to_floats(a))
+        if not np.all(gap <= _HISTORY_LIMIT * (size[differs] + 1e-3 * np.nanmax(size))):
+            cause = f"at t = {float(t):g}, {user.label} gives two results for the same arguments ({_CAUSES})"
+            raise LeakError(where, cause, "Make it a function of t and y alone")
+    warnings.warn(
+        f"{where}: {user.label} gives slightly different results for the same arguments ({_CAUSES}). "
+        "The differences will be counted as roundoff.",
+        HarnessWarning,
+        stacklevel=1,
+    )
+
+
+def with_repeat_checks(user: UserFunction, copy: UserFunction) -> Callable[[float, Any], Floats]:
+    """The user's own function, compared now and then with a copy that has missed the calls in between."""
+    calls = count()
+
+    def rhs(t: float, y: Any) -> Floats:
+        slope = user(t, y)
+        if not next(calls) % CALLS_PER_REPEAT and (again := copy(t, y)).tobytes() != slope.tobytes():
+            require_same(user, t, slope, again)
+        return slope
+
+    return rhs
 
 
 def first_slope(user: UserFunction, t: float, y: Floats) -> Any:
@@ -54,8 +93,8 @@ def first_slope(user: UserFunction, t: float, y: Floats) -> Any:
     return slope
 
 
-def usable(user: UserFunction, point: Point) -> bool:
-    """Whether the function accepts a point that the user never asked for."""
+def is_defined_at(user: UserFunction, point: Point) -> bool:
+    """Whether the function can be evaluated at a test point without raising."""
     try:
         user.copied()(*point)
     except RhsError:
@@ -63,7 +102,7 @@ def usable(user: UserFunction, point: Point) -> bool:
     return True
 
 
-def _at(user: UserFunction, bits: int, point: Point) -> Any:
+def _in_mpfr(user: UserFunction, bits: int, point: Point) -> Any:
     (t, y), arithmetic = point, Mpfr(bits)
     with arithmetic.active():
         return np.array(PreciseFunction(user)(to_mpfr(t), y if y is None else arithmetic.numbers(y)), object)
@@ -76,14 +115,14 @@ def _scale(values: Floats) -> Floats:
 
 def _unexplained(user: UserFunction, point: Point) -> tuple[Floats, Floats] | None:
     """The results on floats and on precise numbers, if they differ by more than rounding can."""
-    plain, double = user.copied()(*point), _at(user, FLOAT64.bits, point)
+    plain, double = user.copied()(*point), _in_mpfr(user, FLOAT64.bits, point)
     gap = np.where(np.isfinite(plain), np.abs(plain - to_floats(double)), 0)
     slack = _LIBRARY_ERROR * FLOAT64.eps * _scale(plain)
     if np.all(gap <= slack):
         return None
     # Terms may cancel. The errors at three precisions are three samples of what that does in float64.
-    fine = _at(user, _FINE, point)
-    samples = [double, *(_at(user, FLOAT64.bits + extra, point) for extra in (1, 2))]
+    fine = _in_mpfr(user, _FINE, point)
+    samples = [double, *(_in_mpfr(user, FLOAT64.bits + extra, point) for extra in (1, 2))]
     noise = np.fmax.reduce([2**k * np.abs(to_floats(sample - fine)) for k, sample in enumerate(samples)])
     explained = np.fmin(gap, np.abs(plain - to_floats(fine))) <= slack + _LIBRARY_ERROR * np.nan_to_num(noise)
     return None if explained.all() else (plain, np.where(explained, plain, to_floats(fine)))
@@ -94,9 +133,9 @@ def check_agreement(user: UserFunction, point: Point) -> None:
     t, y = point
     with FLOAT64.active():
         found = _unexplained(user, point)
-        # On the edge of a branch, or where all cancels, the last bit decides. Beside it, it does not.
-        beside = (t * (1 + _NUDGE), y if y is None else _moved(y, _NUDGE))
-        if found is None or not usable(user, beside) or _unexplained(user, beside) is None:
+        # At a branch point, or under total cancellation, the last bit decides; so confirm at a second point.
+        beside = (t * (1 + _BESIDE), y if y is None else _perturbed(y, _BESIDE))
+        if found is None or not is_defined_at(user, beside) or _unexplained(user, beside) is None:
             return
         plain, precise = found
         gaps = np.where(np.isfinite(plain), np.abs(plain - precise) / (_scale(plain) + 1e-300), 0)
@@ -113,13 +152,13 @@ def check_agreement(user: UserFunction, point: Point) -> None:
 
 
 def check_precision(user: UserFunction, points: Sequence[Point]) -> None:
-    """The checks before a run: one result for each point, no leak, and a limit as bits are added."""
+    """The checks before a run: f is deterministic, does not leak, and converges as bits are added."""
     copy = user.copied()
     for point, slope in [(point, copy(*point)) for point in points][::-1]:
         require_same(user, point[0], slope, copy(*point))
     for point in points:
         check_agreement(user, point)
-    fine, finer = (_at(user, bits, points[0]) for bits in (_FINE, _FINER))
+    fine, finer = (_in_mpfr(user, bits, points[0]) for bits in (_FINE, _FINER))
     size = _scale(to_floats(finer)) + np.abs(copy(*points[0]) - to_floats(finer))
     if np.any(np.abs(to_floats(fine - finer)) > _AGREEMENT * size + 2.0 ** (40 - _FINE)):
         raise LeakError(
@@ -134,7 +173,7 @@ def is_solution(exact: UserFunction, t_span: tuple[float, float], y0: Floats) ->
     copy.returned(start, strict=True)
     points: list[Point] = [((start + end) / 2, None), (end, None), (start, None)]
     try:
-        check_precision(exact, [point for point in points if usable(exact, point)])
+        check_precision(exact, [point for point in points if is_defined_at(exact, point)])
     except LeakError as error:
         reason = f"{error.where}: {error.cause}"
     else:

@@ -44,7 +44,7 @@ class Leak(BaseException):
     """Unwinds the user's function. It is no `Exception`, so that their handlers let it through."""
 
 
-class _Watch(threading.local):
+class _CallState(threading.local):
     """The call in progress in this thread.
 
     Attributes:
@@ -56,13 +56,13 @@ class _Watch(threading.local):
     leaks: list[tuple[str | None, str]] | None = None
 
 
-watch = _Watch()
+call_state = _CallState()
 
 
 def leak(cause: str) -> NoReturn:
     """Give up the call in progress, noting the user's line."""
     found = called_at(), cause
-    if watch.leaks is None:
+    if call_state.leaks is None:
         raise LeakError(found[0] or "f", "a value that depends on t or y is used in another thread")
-    watch.leaks.append(found)
+    call_state.leaks.append(found)
     raise Leak

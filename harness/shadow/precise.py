@@ -2,21 +2,46 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import gmpy2
 import numpy as np
 
 from harness.arithmetic.systems import FLOAT64
-from harness.shadow.copies.precise import PreciseCopier
-from harness.shadow.errors import Leak, LeakError, watch
-from harness.shadow.numbers.arrays import PreciseArray
+from harness.shadow.copies.plain import Copier
+from harness.shadow.errors import Leak, LeakError, call_state
+from harness.shadow.libraries.standins import BUILTINS, stand_in
+from harness.shadow.numbers.arrays import PreciseArray, adopt, is_precise
 from harness.shadow.numbers.scalars import Complex, Real, raw
-from harness.shadow.numbers.tape import value_of
 from harness.shadow.origin import defined_at, describe, raised_at
 from harness.shadow.plain import UserFunction, is_out_of_range
+from harness.shadow.tape.tape import value_of
 
+# More comparisons in one call than this, plus n², are taken for an endless loop: about a second of them.
 _COMPARISONS = 50_000
+
+
+class PreciseCopier(Copier):
+    """Copies float arrays as arrays of objects, and libraries as their stand-ins."""
+
+    builtins: ClassVar[dict[str, Any]] = Copier.builtins | BUILTINS
+
+    def foreign(self, value: Any) -> Any:
+        return stand_in(value)
+
+    def owned(self, array: Any) -> Any:
+        return adopt(array)
+
+    def cached(self, function: Any, **parameters: Any) -> Any:
+        for_constants = super().cached(function, **parameters)
+        return lambda *values, **named: (
+            function if is_precise((values, *named.values())) else for_constants
+        )(*values, **named)
+
+    def _copy(self, value: Any) -> Any:
+        # Numba's compiled functions compute what the Python function inside them does.
+        inner = getattr(value, "py_func", None) if callable(value) else None
+        return self(inner) if callable(inner) else super()._copy(value)
 
 
 class PreciseFunction:
@@ -29,10 +54,10 @@ class PreciseFunction:
     def attempt(self, t: Any, y: Sequence[Any] | None) -> list[Any]:
         """The real components of the result, from `mpfr` numbers or nodes. Exceptions pass through."""
         leaks: list[tuple[str | None, str]] = []
-        outer, watch.leaks = watch.leaks, leaks
+        outer, call_state.leaks = call_state.leaks, leaks
         # An iteration may be asked for more digits than a narrow format has.
         narrow = gmpy2.get_context().precision < FLOAT64.bits
-        watch.comparisons_left = _COMPARISONS + self.user.size**2 if narrow else math.inf
+        call_state.comparisons_left = _COMPARISONS + self.user.size**2 if narrow else math.inf
         try:
             with np.errstate(all="ignore"):
                 state = () if y is None else (self._state(y),)
@@ -45,7 +70,7 @@ class PreciseFunction:
             if not leaks:
                 raise
         finally:
-            watch.leaks = outer
+            call_state.leaks = outer
         if leaks:
             where, cause = leaks[0]
             raise LeakError(where or defined_at(self.user.function), cause)

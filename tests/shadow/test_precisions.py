@@ -1,18 +1,19 @@
 """A user's f in each working precision, and its replays against f itself."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
 import harness
-from harness.arithmetic.base import to_fraction, to_mpfr
+from harness.arithmetic.base import Arithmetic, to_fraction, to_mpfr
 from harness.arithmetic.precision import PRECISIONS, working_arithmetic
 from harness.arithmetic.systems import Mpfr, Mpmath, Quad
 from harness.shadow import precise
-from harness.shadow.numbers import operations
-from harness.shadow.tracing.conversion import into_twin, twin_of
-from harness.shadow.tracing.machines import quad_machine
+from harness.shadow.tape import operations
+from harness.shadow.tape.conversion import mpfr_format, mpfr_numbers
+from harness.shadow.tape.machines import quad_machine
 
 pytestmark = pytest.mark.usefixtures("no_true_solution")
 SIZES = pytest.mark.parametrize("size", [3, 80])
@@ -92,8 +93,8 @@ def test_binary128_operations_agree_with_mpfr(name):
     # The sign of a NaN means nothing, and MPFR does not keep it.
     values = ninths if name == "copysign" else np.append(ninths, quad.array([math.nan]))
     arguments = [grid.ravel() for grid in np.meshgrid(*[values] * getattr(np, name).nin)]
-    with twin_of(quad).active(), quad.active():
-        wanted = map(operations.function_of(name), *(into_twin(quad, x) for x in arguments))
+    with mpfr_format(quad).active(), quad.active():
+        wanted = map(operations.function_of(name), *(mpfr_numbers(quad, x) for x in arguments))
         for a, b in zip(map(to_mpfr, quad_machine(quad).vector(name)(*arguments)), wanted, strict=True):
             assert a == b or (a != a and b != b) or abs(a - b) <= 1e-33 * abs(b)
 
@@ -107,3 +108,29 @@ def test_an_iteration_that_a_narrow_format_cannot_finish_is_refused():
 
     with pytest.raises(harness.InputError, match="a loop does not end"):
         harness.run("euler", harness.problem(f, (0, 1), [2.0]), steps=1, precision="float32")
+
+
+@dataclass(frozen=True)
+class Extended(Arithmetic):
+    """An arithmetic that the harness does not know, as the architecture page says to add one."""
+
+    name: str = "extended"
+    bits: int = np.finfo(np.longdouble).nmant + 1
+    dtype = np.dtype(np.longdouble)
+
+    def number(self, value):
+        return np.longdouble(f"{Mpfr(self.bits).number(value):.40g}")
+
+    def function(self, name):
+        return getattr(np, name)
+
+
+@SIZES
+def test_a_new_arithmetic_runs_a_users_f_with_its_own_bits(size, monkeypatch):
+    y0 = np.cos(np.arange(size))
+    y = y0.astype(np.longdouble)
+    problem, extended = harness.problem(rational, (0, 1), y0), Extended()
+    assert list(problem.rhs(extended)(extended.number(0), y)) == list(rational(0, y))
+    monkeypatch.setitem(PRECISIONS, "extended", extended)
+    run = harness.run("euler", problem, steps=8, precision="extended")
+    assert 0.05 < run.roundoff_error / extended.eps < 30

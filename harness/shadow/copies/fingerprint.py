@@ -149,14 +149,8 @@ class _Reader:
         ]
         if not names.isdisjoint({"getattr", *BY_NAME}) and not self._folder:
             used.append((b"what it looks up by name", uuid.uuid4().hex))
-        return [
-            value.__code__,
-            value.__defaults__,
-            value.__kwdefaults__,
-            value.__closure__,
-            vars(value),
-            *used,
-        ]
+        defaults = value.__defaults__, value.__kwdefaults__
+        return [value.__code__, *defaults, value.__closure__, vars(value), *used]
 
 
 def _is_content(name: str, member: Any) -> bool:

@@ -14,7 +14,7 @@ from harness.shadow.libraries.sparse import unwrap_sparse, wrap_sparse
 from harness.shadow.numbers.arrays import MAX_ADOPTED, PreciseArray, adopt, each, is_precise, objects
 from harness.shadow.numbers.base_scalar import Scalar
 from harness.shadow.numbers.elementary import STANDARD
-from harness.shadow.numbers.lowering import on_constants, on_objects
+from harness.shadow.numbers.numpy_calls import on_constants, on_objects
 from harness.shadow.numbers.ufuncs import Condition
 
 # By `public_name`. The rule for a method, or for an object that is called, gets the object first.
@@ -78,3 +78,6 @@ def _call(function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) ->
     if name.startswith(("numpy.", "scipy.")):
         leak(f"{name} works in float64 and has no precise counterpart")
     return function(*arguments, **options)
+
+
+PreciseArray.__array_function__ = lambda _, f, _types, values, named: call(f, *values, **named)  # type: ignore[method-assign,assignment]

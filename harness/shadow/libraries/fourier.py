@@ -10,8 +10,8 @@ import numpy as np
 from harness.arithmetic.base import Array
 from harness.shadow.numbers.arrays import adopt, each, objects
 from harness.shadow.numbers.elementary import as_complex
-from harness.shadow.numbers.operations import wider
 from harness.shadow.numbers.scalars import Complex, Real, lift
+from harness.shadow.tape.operations import wider
 
 
 @lru_cache(maxsize=64)

@@ -1,4 +1,4 @@
-"""Products, norms and linear systems of precise arrays."""
+"""Norms and linear systems of precise arrays."""
 
 import math
 from collections.abc import Callable
@@ -8,53 +8,22 @@ import numpy as np
 
 from harness.arithmetic.base import Array
 from harness.shadow.errors import leak
-from harness.shadow.numbers.arrays import adopt, each, is_precise, objects, total
+from harness.shadow.numbers.arrays import adopt, each, lifted, objects
 from harness.shadow.numbers.base_scalar import Scalar
 from harness.shadow.numbers.scalars import is_complex, lift
-from harness.shadow.numbers.ufuncs import store
 
 
-def lifted(values: Any) -> Array:
-    """A new array of objects, its constants too made precise: they are about to be mixed with the rest."""
-    return objects(each(lift, values))
-
-
-def scatter(rows: Array, columns: Array, entries: Any, count: int, x: Any) -> Any:
-    """A matrix with `count` rows, given by its entries that are not zero, times a vector or a matrix."""
-    factors = lifted(x)
-    terms = objects(entries).reshape(-1, *[1] * (factors.ndim - 1)) * factors[columns]
-    order = np.argsort(rows, kind="stable")
-    result = np.empty((count, *factors.shape[1:]), dtype=object)
-    for row, group in enumerate(np.split(terms[order], np.searchsorted(rows[order], range(1, count)))):
-        result[row] = total(group)
-    return adopt(result)
-
-
-def product(function: Callable[..., Any], a: Any, b: Any, out: Any = None) -> Any:
-    """`np.dot` or `np.matmul`. The zeros of a constant matrix are skipped, since most matrices are banded."""
-    if 0 < np.ndim(a) <= 2 and 0 < np.ndim(b) <= 2 and np.shape(a)[-1] == np.shape(b)[0]:
-        if np.ndim(a) == 2 and not is_precise(a):
-            matrix = np.asarray(a)
-            rows, columns = np.nonzero(matrix)
-            return store(scatter(rows, columns, matrix[rows, columns], len(matrix), b), out)
-        if np.ndim(b) == 2 and not is_precise(b):
-            return store(product(function, objects(b).T, objects(a).T).T, out)
-        if np.ndim(a) == np.ndim(b) == 1:
-            return total(lifted(a) * objects(b))
-    return store(adopt(function(lifted(a), objects(b))), out)
-
-
-def squared_size(z: Any) -> Any:
+def squared_modulus(z: Any) -> Any:
     """|z|², with no square root taken."""
     return z.real * z.real + z.imag * z.imag if is_complex(z) else z * z
 
 
 def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False, **_: Any) -> Any:
     """`np.linalg.norm`, for vectors and the Frobenius norm."""
-    x, over = adopt(lifted(x)), {"axis": axis, "keepdims": keepdims}
+    x, over = adopt(objects(lifted(x))), {"axis": axis, "keepdims": keepdims}
     of_matrix = np.ndim(x) == 2 if axis is None else np.size(axis) == 2
     if ord in (None, "fro") or (ord == 2 and not of_matrix):
-        return np.sqrt(np.add.reduce(each(squared_size, x), **over))
+        return np.sqrt(np.add.reduce(each(squared_modulus, x), **over))
     if of_matrix or ord == 0:
         leak(f"this norm (ord={ord}) has no precise counterpart")
     if ord in (np.inf, -np.inf):
@@ -70,7 +39,7 @@ def _eliminate(a: Any, b: Array) -> tuple[Array, int]:
     """[a b] with a made upper triangular by partial pivoting, and the sign of the permutation."""
     if np.ndim(a) != 2:
         leak("a stack of linear systems has no precise counterpart")
-    rows, sign = lifted(np.column_stack([objects(a), b])), 1
+    rows, sign = objects(lifted(np.column_stack([objects(a), b]))), 1
     for k in range(len(rows)):
         pivot = k + int(np.argmax(np.abs(rows[k:, k])))
         if pivot != k:
@@ -83,7 +52,7 @@ def _eliminate(a: Any, b: Array) -> tuple[Array, int]:
 
 def _substitute(triangle: Any, b: Any, *, lower: bool = False, unit: bool = False) -> Any:
     """The solution of a triangular system. Constant zeros are skipped."""
-    a, x = objects(triangle), lifted(objects(b).reshape(len(b), -1))
+    a, x = objects(triangle), objects(lifted(objects(b).reshape(len(b), -1)))
     for k in range(len(a)) if lower else reversed(range(len(a))):
         if not unit:
             x[k] /= objects(a[k, k])
@@ -140,10 +109,6 @@ def _square_form(distances: Any) -> Any:
     return adopt(matrix)
 
 
-def _triangular_solve(a: Any, b: Any, *, lower: bool = False) -> Any:
-    return _substitute(a, b, lower=lower)
-
-
 _SHARED: dict[str, Callable[..., Any]] = {
     "norm": norm,
     "solve": solve,
@@ -159,7 +124,7 @@ RULES: dict[str, Callable[..., Any]] = {
     ),
     "scipy.linalg.lu_solve": _lu_solve,
     "scipy.linalg.cho_solve": _cho_solve,
-    "scipy.linalg.solve_triangular": _triangular_solve,
+    "scipy.linalg.solve_triangular": lambda a, b, *, lower=False: _substitute(a, b, lower=lower),
     "scipy.sparse.linalg.linsolve.spsolve": lambda a, b: solve(a.constant().toarray(), b),
     "scipy.spatial.distance.cdist": _distances,
     "scipy.spatial.distance.pdist": _pair_distances,

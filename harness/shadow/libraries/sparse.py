@@ -4,15 +4,16 @@ import operator
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from harness.arithmetic.base import Array
 from harness.shadow.errors import leak
-from harness.shadow.libraries.linear import scatter
-from harness.shadow.numbers.arrays import is_precise, objects
-from harness.shadow.numbers.lowering import on_constants
+from harness.shadow.numbers.arrays import adopt, is_precise, objects
+from harness.shadow.numbers.numpy_calls import on_constants
+from harness.shadow.numbers.products import coo_product
 
 
 def is_sparse(value: Any) -> bool:
@@ -64,9 +65,14 @@ class Sparse:
         return wrap_sparse(self.constant()[index])
 
     def __getattr__(self, name: str) -> Any:
-        from harness.shadow.libraries.standins import stand_in
+        value = getattr(self.constant(), name)
+        return partial(_call_method, value) if callable(value) else wrap_sparse(adopt(value))
 
-        return stand_in(getattr(self.constant(), name))
+
+def _call_method(method: Any, /, *arguments: Any, **options: Any) -> Any:
+    if is_precise((*arguments, *options.values())):
+        leak(f"a sparse matrix's {method.__name__} works in float64 and has no precise counterpart")
+    return wrap_sparse(on_constants(method, unwrap_sparse(arguments), options))
 
 
 def wrap_sparse(value: Any) -> Any:
@@ -84,7 +90,7 @@ def unwrap_sparse(value: Any) -> Any:
 def _times(a: Sparse, x: Array) -> Any:
     def term(factor: Any, matrix: Any) -> Any:
         entries = matrix.tocoo()
-        result = scatter(entries.row, entries.col, entries.data, matrix.shape[0], x)
+        result = coo_product(entries.row, entries.col, entries.data, matrix.shape[0], x)
         return result if factor is None else factor * result
 
     first, *others = (term(*pair) for pair in a.terms)

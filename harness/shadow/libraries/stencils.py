@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from harness.shadow.libraries.linear import lifted
-from harness.shadow.numbers.arrays import adopt, objects
+from harness.shadow.numbers.arrays import adopt, lifted, objects
 from harness.shadow.numbers.base_scalar import Scalar
 
-# SciPy's names for what lies beyond an edge, with np.pad's.
+# SciPy's boundary modes, and np.pad's names for them.
 _IMAGE_EDGES = {
     "reflect": "symmetric",
     "mirror": "reflect",
@@ -23,7 +22,7 @@ _SIGNAL_EDGES = {"fill": "constant", "wrap": "wrap", "symm": "symmetric"}
 def _derivative(f: Any, spacing: Any, edge_order: int) -> Any:
     """Along the first axis: second order inside, `edge_order` at the ends."""
     gaps = np.diff(spacing) if np.ndim(spacing) else np.full(len(f) - 1, spacing)
-    gaps = adopt(lifted(gaps)).reshape(-1, *[1] * (f.ndim - 1))
+    gaps = lifted(gaps).reshape(-1, *[1] * (f.ndim - 1))
     slopes = (f[1:] - f[:-1]) / gaps
     if np.ndim(spacing):
         inside = (slopes[:-1] * gaps[1:] + slopes[1:] * gaps[:-1]) / (gaps[:-1] + gaps[1:])
@@ -37,7 +36,7 @@ def _derivative(f: Any, spacing: Any, edge_order: int) -> Any:
 
 
 def _gradient(f: Any, *spacings: Any, axis: Any = None, edge_order: int = 1) -> Any:
-    f = adopt(lifted(f))
+    f = lifted(f)
     axes = range(f.ndim) if axis is None else np.atleast_1d(axis).tolist()
     steps = spacings if len(spacings) == len(axes) else (spacings or (1.0,)) * len(axes)
     parts = [
@@ -47,12 +46,10 @@ def _gradient(f: Any, *spacings: Any, axis: Any = None, edge_order: int = 1) -> 
     return parts[0] if len(parts) == 1 else tuple(parts)
 
 
-def _slid(x: Any, weights: Any, widths: Any, edge: str, fill: Any) -> Any:
+def _windowed_sum(x: Any, weights: Any, widths: Any, edge: str, fill: Any) -> Any:
     """The weighted sum over each window of the padded array. Constant zero weights are skipped."""
-    options: dict[str, Any] = (
-        {"mode": edge, "constant_values": fill} if edge == "constant" else {"mode": edge}
-    )
-    padded = lifted(np.pad(objects(x), widths, **options))
+    options: dict[str, Any] = {"mode": edge} | ({"constant_values": fill} if edge == "constant" else {})
+    padded = objects(lifted(np.pad(objects(x), widths, **options)))
     shape = np.array(padded.shape) - weights.shape + 1
     terms = [
         padded[tuple(map(slice, index, index + shape))] * objects(weight)
@@ -68,7 +65,7 @@ def _image_filter(flip: bool) -> Callable[..., Any]:
     def apply(x: Any, weights: Any, *, mode: str = "reflect", cval: float = 0.0) -> Any:
         weights = np.flip(objects(weights)) if flip else objects(weights)
         widths = [(n // 2, (n - 1) // 2)[:: -1 if flip else 1] for n in weights.shape]
-        return _slid(x, weights, widths, _IMAGE_EDGES[mode], cval)
+        return _windowed_sum(x, weights, widths, _IMAGE_EDGES[mode], cval)
 
     return apply
 
@@ -97,7 +94,7 @@ def _convolve2d(
     widths = [
         {"full": (n - 1, n - 1), "same": (n // 2, (n - 1) // 2), "valid": (0, 0)}[mode] for n in weights.shape
     ]
-    return _slid(x, weights, widths, _SIGNAL_EDGES[boundary], fillvalue)
+    return _windowed_sum(x, weights, widths, _SIGNAL_EDGES[boundary], fillvalue)
 
 
 RULES: dict[str, Callable[..., Any]] = {

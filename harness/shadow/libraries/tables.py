@@ -10,10 +10,10 @@ import numpy as np
 
 from harness.shadow.errors import leak
 from harness.shadow.numbers.arrays import adopt, each, holds_complex, is_precise, objects
-from harness.shadow.numbers.lowering import on_objects
-from harness.shadow.numbers.operations import Fixed
+from harness.shadow.numbers.numpy_calls import on_objects
 from harness.shadow.numbers.scalars import Real, lift, raw
-from harness.shadow.numbers.tape import apply
+from harness.shadow.tape.operations import Fixed
+from harness.shadow.tape.tape import apply
 
 # A table as a function of one `mpfr` or `Real`, with the conversion that makes a constant one of those.
 Lookup = Callable[[Any, Callable[[Any], Any]], Any]
@@ -68,12 +68,15 @@ def _columns(function: Callable[..., Any], x: Any, axis: int, *tables: Any) -> A
     return adopt(np.moveaxis(result, range(np.ndim(x)), range(axis, axis + np.ndim(x))))
 
 
-def _horner(knots: Any, beyond: Any, pieces: Any, point: Any, number: Callable[[Any], Any]) -> Any:
-    first, last = number(knots[0]), number(knots[-1])
-    if beyond == "periodic":
-        point = first + (point - first) % (last - first)
-    elif not beyond and not first <= point <= last:
-        return number(math.nan)
+def _in_range(point: Any, first: Any, last: Any, extrapolate: Any) -> Any:
+    """The point at which a spline is evaluated; NaN outside its knots if it does not extrapolate."""
+    if extrapolate == "periodic":
+        return first + (point - first) % (last - first)
+    return point if extrapolate or first <= point <= last else point * math.nan
+
+
+def _horner(knots: Any, extrapolate: Any, pieces: Any, point: Any, number: Callable[[Any], Any]) -> Any:
+    point = _in_range(point, number(knots[0]), number(knots[-1]), extrapolate)
     k = _interval(knots, point)
     offset, value = point - number(knots[k]), number(0)
     for coefficient in pieces[k].tolist():
@@ -94,13 +97,11 @@ def _piecewise_polynomial(spline: Any, x: Any, nu: int = 0) -> Any:
     return _columns(lambda *powers: column(np.stack(powers, axis=1)), x, spline.axis, *spline.c)
 
 
-def _de_boor(knots: Any, degree: int, beyond: Any, c: Any, point: Any, number: Callable[[Any], Any]) -> Any:
+def _de_boor(
+    knots: Any, degree: int, extrapolate: Any, c: Any, point: Any, number: Callable[[Any], Any]
+) -> Any:
     """De Boor, A Practical Guide to Splines, chapter X."""
-    first, last = number(knots[degree]), number(knots[-degree - 1])
-    if beyond == "periodic":
-        point = first + (point - first) % (last - first)
-    elif not beyond and not first <= point <= last:
-        return number(math.nan)
+    point = _in_range(point, number(knots[degree]), number(knots[-degree - 1]), extrapolate)
     k = min(max(bisect_right(knots, point) - 1, degree), len(knots) - degree - 2)
     d = [number(value) for value in c[k - degree : k + 1].tolist()]
     for r in range(1, degree + 1):
@@ -110,9 +111,11 @@ def _de_boor(knots: Any, degree: int, beyond: Any, c: Any, point: Any, number: C
     return d[degree]
 
 
-def _b_spline(x: Any, knots: Any, coefficients: Any, degree: int, beyond: Any = True, axis: int = 0) -> Any:
+def _b_spline(
+    x: Any, knots: Any, coefficients: Any, degree: int, extrapolate: Any = True, axis: int = 0
+) -> Any:
     def column(c: Any) -> Any:
-        lookup = partial(_de_boor, objects(knots).tolist(), int(degree), beyond, objects(c).copy())
+        lookup = partial(_de_boor, objects(knots).tolist(), int(degree), extrapolate, objects(c).copy())
         return _at_each(lookup, x, constant=not is_precise(c) and not holds_complex(c[0]))
 
     return _columns(column, x, axis, objects(coefficients))
@@ -137,7 +140,7 @@ def _interp1d(table: Any, x: Any) -> Any:
         coefficients = spline.c.reshape(-1, *values.shape[1:])
         inside = _b_spline(x, spline.t, coefficients, spline.k, axis=table.axis)
     elif np.ndim(x) == 0:
-        return _nearby_entry(table, x)
+        return _piecewise_constant(table, x)
     else:
         leak(f"interp1d of kind {table._kind} has a precise counterpart only at a single point")
     if table._extrapolate:
@@ -149,8 +152,8 @@ def _interp1d(table: Any, x: Any) -> Any:
     return inside
 
 
-def _nearby_entry(table: Any, x: Any) -> Any:
-    """A table that is constant between jumps is asked at a float that lies on the same side of each."""
+def _piecewise_constant(table: Any, x: Any) -> Any:
+    """`interp1d` of a piecewise constant kind, called at a float in the same interval as x."""
     jumps = getattr(table, "x_bds", table.x).tolist()
     marks = sorted({*jumps, table.x[0], table.x[-1]})
     k = bisect_right(marks, x)

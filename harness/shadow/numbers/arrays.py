@@ -5,7 +5,6 @@ a constant has the value that the user's own solver computes, wherever it is sto
 """
 
 from collections.abc import Callable
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -14,26 +13,17 @@ from harness.arithmetic.base import Array
 from harness.shadow.errors import leak
 from harness.shadow.numbers.base_scalar import Scalar
 from harness.shadow.numbers.elementary import as_complex
-from harness.shadow.numbers.scalars import Complex, Real, is_complex
+from harness.shadow.numbers.scalars import Complex, Real, is_complex, lift
 
 # Larger arrays are taken for tables and left as they are. Storing into one is reported as a leak.
 MAX_ADOPTED = 4_000_000
-# NumPy too adds up to this many terms in order, and more in pairs.
-_SEQUENTIAL_TERMS = 8
 
 
 class PreciseArray(np.ndarray[Any, Any]):
-    """An array of objects that behaves as a float64 or complex128 one."""
+    """An array of objects that behaves as a float64 or complex128 one.
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
-        from harness.shadow.numbers.ufuncs import apply_ufunc
-
-        return apply_ufunc(ufunc, method, *inputs, **options)
-
-    def __array_function__(self, function: Any, _types: Any, arguments: Any, options: Any) -> Any:
-        from harness.shadow.libraries.calls import call
-
-        return call(function, *arguments, **options)
+    `ufuncs.py` and `libraries/calls.py`, which build on this module, attach NumPy's two dispatch methods.
+    """
 
     @property
     def real(self) -> Any:
@@ -69,8 +59,8 @@ class PreciseArray(np.ndarray[Any, Any]):
         if holds_complex(self) == (np.dtype(dtype) == np.complex128):
             return self
         if holds_complex(self):
-            return _frozen(np.stack([self.real, self.imag], axis=-1).reshape(*self.shape[:-1], -1))
-        return _frozen(each(Complex, self[..., ::2], self[..., 1::2]))
+            return _read_only(np.stack([self.real, self.imag], axis=-1).reshape(*self.shape[:-1], -1))
+        return _read_only(each(Complex, self[..., ::2], self[..., 1::2]))
 
 
 def _through_numpy(name: str) -> Callable[..., Any]:
@@ -82,14 +72,14 @@ for _name in ("dot", "round", "mean", "std", "var", "any", "all"):
     setattr(PreciseArray, _name, _through_numpy(_name))
 
 
-def _frozen(copy: Any) -> Any:
+def _read_only(copy: Any) -> Any:
     """A copy where NumPy gives a view. Writing to it must fail, since it would not reach the original."""
     copy.flags.writeable = False
     return copy
 
 
 def _part(array: Any, name: str) -> Any:
-    return _frozen(np.asarray(each(lambda z: getattr(z, name), array)).view(PreciseArray))
+    return _read_only(np.asarray(each(lambda z: getattr(z, name), array)).view(PreciseArray))
 
 
 def objects(value: Any) -> Array:
@@ -100,6 +90,11 @@ def objects(value: Any) -> Array:
 def each(function: Callable[..., Any], *arrays: Any) -> Any:
     """A function of scalars applied across broadcast arrays."""
     return adopt(np.frompyfunc(function, len(arrays), 1)(*map(objects, arrays)))
+
+
+def lifted(values: Any) -> Any:
+    """A new array (or a scalar) with every entry precise, so that no arithmetic on it is float64."""
+    return each(lift, values)
 
 
 def holds_complex(value: Any) -> bool:
@@ -142,14 +137,21 @@ def _complex_entry(z: Any) -> Any:
     return as_complex(z) if isinstance(z, Scalar) else complex(z)
 
 
-def total(terms: Any) -> Any:
-    """A sum, in pairs when it is long."""
-    if len(terms) <= _SEQUENTIAL_TERMS:
-        return reduce(lambda x, y: x + y, terms) if len(terms) else 0.0
-    half = len(terms) // 2
-    return total(terms[:half]) + total(terms[half:])
+def require_precise(array: Any) -> None:
+    """Report a leak unless the array can hold precise numbers."""
+    if array.dtype != object:
+        leak(f"a value that depends on t or y is stored in a {array.dtype} array")
+
+
+def store(result: Any, out: Any, mask: Any = True) -> Any:
+    """A result, put into the array that the caller supplied for it if there is one."""
+    if out is None:
+        return result
+    if is_precise(result):
+        require_precise(out)
+    np.copyto(np.asarray(out), np.asarray(result), where=mask)
+    return out
 
 
 # Set here, since the scalars come before the arrays.
-Scalar.__array_ufunc__ = PreciseArray.__array_ufunc__  # type: ignore[attr-defined]
 Scalar.astype = lambda self, dtype: convert(adopt(objects(self)), dtype)[()]  # type: ignore[attr-defined]

@@ -18,7 +18,7 @@ _PERCENT = _percent_instruction()
 
 
 class Scalar:
-    """What real and complex values share: the manners of a NumPy scalar, and no way out to float64."""
+    """What real and complex values share: a NumPy scalar's interface, without conversion to float64."""
 
     __slots__ = ()
     shape, ndim, size = (), 0, 1

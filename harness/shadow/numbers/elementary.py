@@ -9,9 +9,9 @@ import gmpy2
 
 from harness.shadow.errors import leak
 from harness.shadow.numbers.base_scalar import Scalar
-from harness.shadow.numbers.operations import SPECIAL, TESTS, UFUNCS, Fixed
 from harness.shadow.numbers.scalars import Complex, Real, compare, is_complex, lift, raw, real_function
-from harness.shadow.numbers.tape import Node, apply
+from harness.shadow.tape.operations import SPECIAL, TESTS, UFUNCS, Fixed
+from harness.shadow.tape.tape import Node, apply
 
 Function = Callable[..., Any]
 
@@ -132,10 +132,6 @@ def _logarithm(x: Any, base: Any = None) -> Any:
     return evaluate("log", lift(x)) if base is None else _logarithm(x) / _logarithm(base)
 
 
-def _in_complex(name: str) -> Function:
-    return lambda z: evaluate(name, as_complex(z))
-
-
 def _hypot(*sides: Any) -> Any:
     return reduce(partial(real_function, "hypot"), sides, lift(0))
 
@@ -146,12 +142,13 @@ def _is_close(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) ->
 
 _MATH_NAMES = """sqrt cbrt exp exp2 expm1 log2 log10 log1p sin cos tan sinh cosh tanh fmod copysign fabs erf
     erfc gamma radians degrees isnan isinf isfinite"""
+_CMATH_NAMES = (*_COMPLEX, "isnan", "isinf", "isfinite")
 
 # math.floor, ceil, trunc and prod are not here: they use the numbers' own methods.
 STANDARD: dict[str, Function] = {
     **{f"math.{name}": partial(evaluate, name) for name in _MATH_NAMES.split()},
     **{f"math.a{name[3:]}": partial(evaluate, name) for name in UFUNCS if name.startswith("arc")},
-    **{f"cmath.{name}": _in_complex(name) for name in (*_COMPLEX, "isnan", "isinf", "isfinite")},
+    **{f"cmath.{name}": lambda z, name=name: evaluate(name, as_complex(z)) for name in _CMATH_NAMES},
     "math.log": _logarithm,
     "math.lgamma": partial(evaluate, "gammaln"),
     "math.pow": operator.pow,

@@ -12,18 +12,18 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpfr
 
-from harness.shadow.errors import leak, watch
+from harness.shadow.errors import call_state, leak
 from harness.shadow.numbers.base_scalar import Scalar
-from harness.shadow.numbers.operations import Fixed
-from harness.shadow.numbers.tape import apply, value_of
+from harness.shadow.tape.operations import Fixed
+from harness.shadow.tape.tape import apply, value_of
 
 PLAIN_REAL = (float, int, np.floating, np.integer, np.bool_, Fraction)
 PLAIN_COMPLEX = (complex, np.complexfloating)
 NUMBERS = (Scalar, *PLAIN_REAL, *PLAIN_COMPLEX)
-# Larger whole exponents go through the general power.
-_MAX_WHOLE_EXPONENT = 1024
+# Larger integer exponents go through the general power.
+_MAX_INTEGER_EXPONENT = 1024
 # A larger integer is no index or count. Divided by another, it would give back a float64.
-_MAX_WHOLE = 2**44
+_MAX_INTEGER = 2**44
 # gmpy2's precision in a thread that has set none.
 _DEFAULT_BITS = 53
 
@@ -94,8 +94,8 @@ def _comparison(name: str) -> Binary:
     def method(x: Real, y: Any) -> Any:
         if not isinstance(y, (Real, *PLAIN_REAL)):
             return NotImplemented
-        watch.comparisons_left -= 1
-        if watch.comparisons_left < 0:
+        call_state.comparisons_left -= 1
+        if call_state.comparisons_left < 0:
             leak("a loop does not end with so few bits (does it iterate to a fixed tolerance?)")
         return np.True_ if compare(name, x, y) else np.False_
 
@@ -109,7 +109,7 @@ class Real(Scalar):
     imag = 0.0
 
     def __init__(self, value: Any) -> None:
-        if value.precision == _DEFAULT_BITS and watch.leaks is None:
+        if value.precision == _DEFAULT_BITS and call_state.leaks is None:
             leak("a value is computed outside the call of f")
         self.value = value
 
@@ -131,7 +131,7 @@ class Real(Scalar):
         return self
 
     def __pow__(self, exponent: Any) -> Any:
-        if not isinstance(exponent, PLAIN_REAL) or not abs(power := float(exponent)) <= _MAX_WHOLE_EXPONENT:
+        if not isinstance(exponent, PLAIN_REAL) or not abs(power := float(exponent)) <= _MAX_INTEGER_EXPONENT:
             return self._general_power(exponent)
         if power == 2:
             return Real(self.value * self.value)
@@ -158,28 +158,28 @@ class Real(Scalar):
     def __bool__(self) -> bool:
         return bool(self != 0)
 
-    def _whole(self, rounding: str) -> int:
+    def _to_integer(self, rounding: str) -> int:
         rounded = apply(rounding, self.value)
         # Using the comparison tells a tape that what follows holds for this integer only.
         if not apply("equal", rounded, value_of(rounded)):
             raise FloatingPointError("cannot convert NaN to an integer")
-        if abs(value_of(rounded)) > _MAX_WHOLE:
+        if abs(value_of(rounded)) > _MAX_INTEGER:
             leak("the digits of a value that depends on t or y are moved into an integer")
         return int(value_of(rounded))
 
     def __int__(self) -> int:
-        return self._whole("trunc")
+        return self._to_integer("trunc")
 
     __trunc__ = __int__
 
     def __floor__(self) -> int:
-        return self._whole("floor")
+        return self._to_integer("floor")
 
     def __ceil__(self) -> int:
-        return self._whole("ceil")
+        return self._to_integer("ceil")
 
     def __round__(self, digits: int | None = None) -> Any:
-        return self._whole("rint") if digits is None else self.round(digits)
+        return self._to_integer("rint") if digits is None else self.round(digits)
 
     def round(self, decimals: int = 0) -> Any:
         scale = lift(10) ** decimals

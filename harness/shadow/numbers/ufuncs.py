@@ -9,13 +9,22 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from harness.arithmetic.base import Array
 from harness.shadow.errors import leak
-from harness.shadow.numbers.arrays import adopt, each, is_precise, objects, total
+from harness.shadow.numbers.arrays import (
+    PreciseArray,
+    adopt,
+    each,
+    is_precise,
+    objects,
+    require_precise,
+    store,
+)
 from harness.shadow.numbers.base_scalar import Scalar
 from harness.shadow.numbers.elementary import evaluate, holds
-from harness.shadow.numbers.lowering import asks_for_float64, on_constants
-from harness.shadow.numbers.operations import TESTS
+from harness.shadow.numbers.numpy_calls import asks_for_float64, on_constants
+from harness.shadow.numbers.products import product, total
 from harness.shadow.numbers.scalars import NUMBERS
-from harness.shadow.numbers.tape import Node, apply
+from harness.shadow.tape.operations import TESTS
+from harness.shadow.tape.tape import Node, apply
 
 # NumPy's own loops over objects do these as float64 does, and never raise.
 _OBJECT_LOOPS = (np.add, np.subtract, np.multiply, np.negative)
@@ -35,7 +44,7 @@ def _on_entries(ufunc: Any) -> Any:
     return ufunc if ufunc in _OBJECT_LOOPS else np.frompyfunc(entry, ufunc.nin, 1, identity=None)
 
 
-def apply_ufunc(ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+def _array_ufunc(_self: Any, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
     """NumPy's `__array_ufunc__` protocol, for precise scalars and arrays."""
     name, simple = ufunc.__name__, method == "__call__" and not options
     if simple and all(isinstance(value, NUMBERS) for value in inputs):
@@ -46,8 +55,6 @@ def apply_ufunc(ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
     if not is_precise((inputs, options.get("out"), options.get("initial"))):
         return on_constants(getattr(ufunc, method), inputs, options)
     if name == "matmul":
-        from harness.shadow.libraries.linear import product
-
         return store(product(np.matmul, *inputs), *options.get("out", [None]))
     if name.startswith("logical_"):
         return getattr(ufunc, method)(*(objects(value).astype(bool) for value in inputs), **options)
@@ -59,6 +66,9 @@ def apply_ufunc(ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
     return _elementwise(ufunc, method, inputs, options)
 
 
+Scalar.__array_ufunc__ = PreciseArray.__array_ufunc__ = _array_ufunc  # type: ignore[attr-defined,method-assign,assignment]
+
+
 def _elementwise(ufunc: Any, method: str, inputs: Sequence[Any], options: dict[str, Any]) -> Any:
     (out,) = options.pop("out", [None])
     if not asks_for_float64("dtype", dtype := options.pop("dtype", None)):
@@ -66,7 +76,7 @@ def _elementwise(ufunc: Any, method: str, inputs: Sequence[Any], options: dict[s
     # The second argument of these two methods is an index.
     operands = [x if k == 1 and method in ("at", "reduceat") else objects(x) for k, x in enumerate(inputs)]
     if method == "at":
-        _require_precise(inputs[0])
+        require_precise(inputs[0])
     mask = np.asarray(options.pop("where", True)) if method == "__call__" else True
     whole = operands[0].ndim == 1 or options.get("axis", 0) is None
     plain_sum = (
@@ -76,21 +86,6 @@ def _elementwise(ufunc: Any, method: str, inputs: Sequence[Any], options: dict[s
         return store(total(operands[0].ravel()), out)
     result = getattr(_on_entries(ufunc), method)(*operands, **options)
     return store(np.asarray(result, dtype=bool) if ufunc.__name__ in TESTS else adopt(result), out, mask)
-
-
-def _require_precise(array: Any) -> None:
-    if array.dtype != object:
-        leak(f"a value that depends on t or y is stored in a {array.dtype} array")
-
-
-def store(result: Any, out: Any, mask: Any = True) -> Any:
-    """A result, put into the array that the caller supplied for it if there is one."""
-    if out is None:
-        return result
-    if is_precise(result):
-        _require_precise(out)
-    np.copyto(np.asarray(out), np.asarray(result), where=mask)
-    return out
 
 
 class Condition(NDArrayOperatorsMixin):
@@ -111,12 +106,8 @@ class Condition(NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         name, nodes = _LOGIC.get(ufunc.__name__, ufunc.__name__), [getattr(x, "nodes", None) for x in inputs]
-        if (
-            name in _LOGIC.values()
-            and method == "__call__"
-            and not options
-            and all(n is not None for n in nodes)
-        ):
+        simple = method == "__call__" and not options
+        if simple and name in _LOGIC.values() and all(n is not None for n in nodes):
             return Condition(objects(each(lambda *truths: apply(name, *truths), *nodes)))
         if "out" in options:
             options["out"] = tuple(x.decided() if isinstance(x, Condition) else x for x in options["out"])

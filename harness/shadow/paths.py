@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 
 from harness.arithmetic.base import Arithmetic, Number, State, to_floats, to_mpfr
 from harness.arithmetic.systems import Quad
-from harness.shadow.checks import Point, check_agreement
-from harness.shadow.determinism import CALLS_PER_REPEAT, require_same
-from harness.shadow.errors import watch
-from harness.shadow.numbers.tape import Tape
+from harness.shadow.checks import CALLS_PER_REPEAT, Point, check_agreement, require_same
+from harness.shadow.errors import call_state
 from harness.shadow.plain import UserFunction
 from harness.shadow.precise import PreciseFunction
-from harness.shadow.tracing.conversion import as_state, into_twin, twin_of
-from harness.shadow.tracing.machines import MPFR, quad_machine
-from harness.shadow.tracing.replay import Replay, compile_tape
+from harness.shadow.tape.conversion import as_state, mpfr_format, mpfr_numbers
+from harness.shadow.tape.machines import MPFR, quad_machine
+from harness.shadow.tape.replay import Replay, compile_tape
+from harness.shadow.tape.tape import Tape
 
+# Paths kept at a time. Each that does not fit costs a failed replay in every call.
 MAX_PATHS = 16
 # Recording, checking and compiling cost as much as tens of calls, so a new path may come only this often.
 _CALLS_PER_PATH = 200
@@ -39,7 +39,7 @@ def _record(precise: PreciseFunction, arithmetic: Arithmetic, t: Any, y: Sequenc
         tape.finish(precise.attempt(tape.input(t), [tape.input(component) for component in y]))
     except Exception:
         # It is met again, and reported, when f runs without a tape. An endless loop is too slow for that.
-        if watch.comparisons_left < 0:
+        if call_state.comparisons_left < 0:
             raise
     tape.recording = False
     if not tape.outputs:
@@ -50,9 +50,9 @@ def _record(precise: PreciseFunction, arithmetic: Arithmetic, t: Any, y: Sequenc
 
 def first_path(user: UserFunction, arithmetic: Arithmetic, point: Point) -> Traced | None:
     """The path at a point that the checks before a run have passed."""
-    twin = twin_of(arithmetic)
-    with twin.active():
-        return _record(PreciseFunction(user), arithmetic, to_mpfr(point[0]), into_twin(twin, point[1]))
+    emulator = mpfr_format(arithmetic)
+    with emulator.active():
+        return _record(PreciseFunction(user), arithmetic, to_mpfr(point[0]), mpfr_numbers(emulator, point[1]))
 
 
 class Paths:
@@ -61,7 +61,7 @@ class Paths:
     def __init__(
         self, user: UserFunction, arithmetic: Arithmetic, warm_up: Point, first: Traced | None
     ) -> None:
-        self._user, self._arithmetic, self._twin = user, arithmetic, twin_of(arithmetic)
+        self._user, self._arithmetic, self._emulator = user, arithmetic, mpfr_format(arithmetic)
         self._warm_up, self._records = warm_up, first is not None
         self._replays = [first.replay] if first else []
         self._calls = self._recorded = self._direct = 0
@@ -79,32 +79,32 @@ class Paths:
                     replays.insert(0, replay)
                 break
         else:
-            with self._twin.active():
-                slope = as_state(self._arithmetic, self._explore(*self._in_twin(t, y)))
+            with self._emulator.active():
+                slope = as_state(self._arithmetic, self._on_new_path(*self._in_mpfr(t, y)))
         self._previous = t, y
         return slope
 
-    def _in_twin(self, t: Number, y: State) -> tuple[Any, list[Any]]:
-        return to_mpfr(t), into_twin(self._arithmetic, y)
+    def _in_mpfr(self, t: Number, y: State) -> tuple[Any, list[Any]]:
+        return to_mpfr(t), mpfr_numbers(self._arithmetic, y)
 
     @cached_property
     def _precise(self) -> PreciseFunction:
-        """First called at a point that no run visits, since f may have kept its last float64 result."""
+        """The copy of f. A first call at a point that no run visits clears any float64 result it cached."""
         precise = PreciseFunction(self._user)
-        precise(to_mpfr(self._warm_up[0]), into_twin(self._twin, self._warm_up[1]))
+        precise(to_mpfr(self._warm_up[0]), mpfr_numbers(self._emulator, self._warm_up[1]))
         return precise
 
-    def _explore(self, t: Any, y: list[Any]) -> list[Any]:
+    def _on_new_path(self, t: Any, y: list[Any]) -> list[Any]:
         if not self._records or self._recorded >= MAX_PATHS + self._calls // _CALLS_PER_PATH:
             # Paths that no longer fit would only cost time.
             del self._replays[-1:]
             return self._directly(t, y)
         self._recorded += 1
-        precise, previous = self._precise, self._in_twin(*self._previous)
+        precise, previous = self._precise, self._in_mpfr(*self._previous)
         before = precise(*previous)
         path = _record(precise, self._arithmetic, t, y)
         slope = precise(t, y)
-        # A switch that this path has thrown would show at the point before it.
+        # If this path changed a variable of f, the result at the previous point now differs.
         require_same(self._user, previous[0], before, precise(*previous))
         self._check(t, y)
         if path is not None:

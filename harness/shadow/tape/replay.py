@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from harness.shadow.numbers.operations import Operation
-from harness.shadow.numbers.tape import Tape
-from harness.shadow.tracing.conversion import ARRAY_SIZE
-from harness.shadow.tracing.machines import INFIX, Machine
+from harness.shadow.tape.conversion import ARRAY_SIZE
+from harness.shadow.tape.machines import INFIX, Machine
+from harness.shadow.tape.operations import Operation
+from harness.shadow.tape.tape import Tape
 
 # It returns the slope in the container that a problem of its size uses.
 Replay = Callable[[Any, Any], Any]

@@ -9,8 +9,8 @@ import gmpy2
 import numpy as np
 
 from harness.arithmetic.systems import Quad
-from harness.shadow.numbers.operations import LOGIC, TESTS, UFUNCS, Fixed, Operation, function_of
-from harness.shadow.tracing.conversion import into_twin, twin_of
+from harness.shadow.tape.conversion import mpfr_format, mpfr_numbers
+from harness.shadow.tape.operations import LOGIC, TESTS, UFUNCS, Fixed, Operation, function_of
 
 Function = Callable[..., Any]
 
@@ -58,8 +58,8 @@ def _multiplied(x: Any, count: int) -> Any:
 
 def _through_mpfr(quad: Quad, operation: Operation, *arguments: Any) -> Any:
     arrays = np.broadcast_arrays(*(np.asarray(x, quad.dtype) for x in arguments))
-    with twin_of(quad).active():
-        values = list(map(function_of(operation), *(into_twin(quad, x.reshape(-1)) for x in arrays)))
+    with mpfr_format(quad).active():
+        values = list(map(function_of(operation), *(mpfr_numbers(quad, x.reshape(-1)) for x in arrays)))
     return quad.array(values).reshape(arrays[0].shape)[()]
 
 

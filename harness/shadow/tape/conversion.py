@@ -7,22 +7,23 @@ import gmpy2
 import numpy as np
 
 from harness.arithmetic.base import Arithmetic, Number, Rhs, State, to_floats, to_mpfr
-from harness.arithmetic.systems import Hardware, Mpfr, Mpmath, Quad
+from harness.arithmetic.systems import FLOAT64, Hardware, Mpfr, Quad, Rational
 from harness.errors import InputError
 
 # From this size on, the state is an array and not a list.
 ARRAY_SIZE = 32
 
 
-def twin_of(arithmetic: Arithmetic) -> Mpfr:
-    """The MPFR arithmetic with the same numbers. It rounds + − × ÷ and √ exactly as the hardware does."""
+def mpfr_format(arithmetic: Arithmetic) -> Mpfr:
+    """The MPFR format with the same `bits` and `exponent_bits`, in which a user's f is evaluated."""
     if isinstance(arithmetic, Mpfr):
         return arithmetic
     if isinstance(arithmetic, Hardware):
         return Mpfr(arithmetic.bits, exponent_bits=int(np.finfo(arithmetic.dtype).nexp))
-    if isinstance(arithmetic, Quad | Mpmath):
-        return Mpfr(arithmetic.bits, exponent_bits=15 if isinstance(arithmetic, Quad) else None)
-    raise InputError(f"A Python function cannot run in {arithmetic.name} arithmetic. Choose a precision.")
+    if isinstance(arithmetic, Rational):
+        raise InputError("A Python function cannot run in exact arithmetic. Choose a precision.")
+    exponent_bits = 15 if isinstance(arithmetic, Quad) else getattr(arithmetic, "exponent_bits", None)
+    return Mpfr(arithmetic.bits, exponent_bits=exponent_bits)
 
 
 def as_state(arithmetic: Arithmetic, values: Any) -> State:
@@ -30,8 +31,8 @@ def as_state(arithmetic: Arithmetic, values: Any) -> State:
     return arithmetic.array(values) if len(values) >= ARRAY_SIZE else arithmetic.numbers(values)
 
 
-def into_twin(arithmetic: Arithmetic, values: Any) -> list[Any]:
-    """An arithmetic's numbers as those of its twin, which must be active."""
+def mpfr_numbers(arithmetic: Arithmetic, values: Any) -> list[Any]:
+    """An arithmetic's numbers as those of its `mpfr_format`, which must be active."""
     if isinstance(arithmetic, Hardware):
         return list(map(gmpy2.get_context().plus, map(float, values)))
     if not isinstance(arithmetic, Quad) or not isinstance(values[0], arithmetic.dtype.type):
@@ -52,16 +53,27 @@ def into_twin(arithmetic: Arithmetic, values: Any) -> list[Any]:
     ]
 
 
-def through_twin(evaluate: Callable[[Any, Any], Any], arithmetic: Arithmetic) -> Rhs:
+def through_mpfr(evaluate: Callable[[Any, Any], Any], arithmetic: Arithmetic) -> Rhs:
     """A function of `mpfr` numbers as one of the arithmetic's. Time is never rounded on the way in."""
-    twin, is_hardware = twin_of(arithmetic), isinstance(arithmetic, Hardware)
+    emulator, is_hardware = mpfr_format(arithmetic), isinstance(arithmetic, Hardware)
 
     def rhs(t: Number, y: State) -> State:
-        with twin.active():
-            slope = evaluate(to_mpfr(t), into_twin(arithmetic, y))
+        with emulator.active():
+            slope = evaluate(to_mpfr(t), mpfr_numbers(arithmetic, y))
         if is_hardware:
             array = to_floats(tuple(slope)).astype(arithmetic.dtype)
             return array if len(array) >= ARRAY_SIZE else list(array)
         return as_state(arithmetic, slope)
+
+    return rhs
+
+
+def through_float64(f: Rhs, arithmetic: Arithmetic, *, takes_array: bool) -> Rhs:
+    """A float64 function as one of the arithmetic's: its arguments are rounded to float64."""
+
+    def rhs(t: Number, y: State) -> State:
+        with FLOAT64.active():
+            slope = np.asarray(f(float(t), to_floats(y) if takes_array else to_floats(y).tolist()))
+        return arithmetic.array(slope) if takes_array else arithmetic.numbers(slope)
 
     return rhs

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from harness.shadow.numbers.operations import Operation, function_of
+from harness.shadow.tape.operations import Operation, function_of
 
 # A longer record would take several hundred megabytes.
 MAX_STEPS = 1_000_000

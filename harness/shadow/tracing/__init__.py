@@ -1,1 +1,0 @@
-"""Speed: f recorded as a list of operations, and replayed."""
