@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError, unknown_name
-from harness.problems.builtin import bodies, chains, grids, orbits, oscillators, scalar, systems
-from harness.problems.builtin.parameters import read_complex, read_end, read_points, read_real, spell
+from harness.problems.builtin import chains, grids, n_body, orbits, oscillators, scalar, systems
+from harness.problems.builtin.parameters import format_value, read_complex, read_end, read_points, read_real
 from harness.problems.problem import Problem
 
 # A key means the same in every problem that takes it.
@@ -47,7 +47,7 @@ CATALOGUE: dict[str, Entry] = {
     "detest-c2": Entry(chains.c2),
     "detest-c3": Entry(partial(chains.diffusion, 10)),
     "detest-c4": Entry(partial(chains.diffusion, 51)),
-    "detest-c5": Entry(bodies.c5),
+    "detest-c5": Entry(n_body.c5),
     **{f"detest-d{k}": Entry(partial(orbits.kepler, Fraction(2 * k - 1, 10))) for k in range(1, 6)},
     "detest-e1": Entry(oscillators.e1, autonomous=False),
     "detest-e2": Entry(oscillators.e2),
@@ -55,7 +55,7 @@ CATALOGUE: dict[str, Entry] = {
     "detest-e4": Entry(oscillators.e4),
     "detest-e5": Entry(oscillators.e5, autonomous=False),
     "arenstorf": Entry(orbits.arenstorf),
-    "pleiades": Entry(bodies.pleiades),
+    "pleiades": Entry(n_body.pleiades),
     "van-der-pol": Entry(oscillators.van_der_pol, {"mu": "1"}),
     "lorenz": Entry(systems.lorenz),
     "oscillator": Entry(oscillators.harmonic),
@@ -98,7 +98,7 @@ def list_problems() -> list[ProblemListing]:
 
 
 def build_problem(name: str, settings: Mapping[str, str]) -> Problem:
-    """The problem of this name, with the text of some of its keys' values."""
+    """The problem of this name, with parameters given as text."""
     if name not in CATALOGUE:
         advice = "`harness problems` lists them all; a Python file's path also works."
         raise unknown_name("problem", name, CATALOGUE, advice)
@@ -116,15 +116,15 @@ def build_problem(name: str, settings: Mapping[str, str]) -> Problem:
     values.setdefault("t_end", end)
     return replace(
         problem,
-        name=_spelled(name, {key: value for key, value in values.items() if key in settings}),
-        fingerprint=f"{_spelled(name, values)}#{_source_digest()}",
+        name=_full_name(name, {key: value for key, value in values.items() if key in settings}),
+        fingerprint=f"{_full_name(name, values)}#{_source_digest()}",
         t_span=(start, values["t_end"]),
         autonomous=entry.autonomous,
     )
 
 
-def _spelled(name: str, values: Mapping[str, Any]) -> str:
-    pairs = ",".join(f"{key}={spell(value)}" for key, value in values.items())
+def _full_name(name: str, values: Mapping[str, Any]) -> str:
+    pairs = ",".join(f"{key}={format_value(value)}" for key, value in values.items())
     return f"{name}:{pairs}" if pairs else name
 
 

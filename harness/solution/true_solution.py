@@ -12,10 +12,12 @@ import numpy as np
 
 from harness.arithmetic.base import Number, to_floats
 from harness.arithmetic.systems import Mpfr
-from harness.errors import HarnessWarning, InputError
-from harness.integration.integrator import Integrator, Outcome
+from harness.errors import HarnessWarning
+from harness.integration.auxiliary import advance
+from harness.integration.integrator import Integrator
 from harness.integration.norms import difference
 from harness.integration.settings import Settings
+from harness.integration.steps import Outcome
 from harness.methods.expression import H, Name, U, f, weighted_sum
 from harness.methods.families.extrapolation import extrapolation_weights
 from harness.methods.program import ERROR, RESULT, Line
@@ -56,18 +58,18 @@ def true_solutions(problem: Problem, t: Fraction, bits: int, known: TrueSolution
     if problem.exact is not None:
         yield _closed_form(problem, t, arithmetic)
     for digits in () if problem.black_box else DIGITS:
-        if (truth := solve_truth(problem, t, digits, known)) is None:
+        if (solution := _checked_solve(problem, t, digits, known)) is None:
             if digits > DIGITS[0]:
                 return
             break
-        yield truth
+        yield solution
         if digits > bits * math.log10(2) or digits == DIGITS[-1]:
             return
-    if (truth := solve_truth(problem, t, FALLBACK_DIGITS, known)) is not None:
-        yield truth
+    if (solution := _checked_solve(problem, t, FALLBACK_DIGITS, known)) is not None:
+        yield solution
 
 
-def solve_truth(problem: Problem, t: Fraction, digits: int, known: TrueSolutions) -> TrueSolution | None:
+def _checked_solve(problem: Problem, t: Fraction, digits: int, known: TrueSolutions) -> TrueSolution | None:
     """Two high-precision solves of different order and tolerance; their difference bounds the error."""
     key = (problem.fingerprint, t, digits)
     if key not in known:
@@ -100,15 +102,10 @@ def _solve(problem: Problem, chains: int, tolerance: float, arithmetic: Mpfr) ->
         precision=str(arithmetic.bits),
         max_steps=allowed,
     )
-    try:
-        integrator = Integrator(scheme, problem, settings, error_order=2 * chains - 1)
-        for tried, _ in enumerate(integrator, 1):
-            covered = float(integrator.time - integrator.clock.start) / integrator.clock.span
-            if tried == max(allowed // 4, 200) and covered < 0.05:
-                return None
-    except InputError:
-        # The long trial steps of this solve left the domain of a user's f; the run itself did not.
-        return None
+    integrator = Integrator(scheme, problem, settings, error_order=2 * chains - 1)
+    # Give up early if a quarter of the work covers under a twentieth of the span.
+    if advance(integrator, max(allowed // 4, 200)).covered >= 0.05:
+        advance(integrator, allowed)
     return tuple(integrator.u) if integrator.outcome is Outcome.COMPLETED else None
 
 
@@ -149,13 +146,13 @@ def _defect(problem: Problem, t: Fraction, bits: int) -> float:
     arithmetic, exact = Mpfr(bits * 3 // 2), problem.exact
     with arithmetic.active():
         start, end = arithmetic.numbers([problem.t_span[0], t])
-        nudge, rhs = (end - start) / 2 ** (bits // 2), problem.rhs(arithmetic)
+        fd_step, rhs = (end - start) / 2 ** (bits // 2), problem.rhs(arithmetic)
         missed = np.abs(difference(arithmetic, exact(arithmetic, start), problem.initial(arithmetic))).max()
         drifts = []
-        # Irrational shares of the span, which no jump in f is likely to sit on.
+        # Irrational fractions of the span, where f is unlikely to have a jump.
         for share in (math.sqrt(0.002), math.sqrt(0.1), math.sqrt(0.4), math.sqrt(0.9)):
             time = start + share * (end - start)
-            before, y, after = (arithmetic.array(exact(arithmetic, time + k * nudge)) for k in (-1, 0, 1))
-            gap = difference(arithmetic, (after - before) / (2 * nudge), rhs(time, y))
+            before, y, after = (arithmetic.array(exact(arithmetic, time + k * fd_step)) for k in (-1, 0, 1))
+            gap = difference(arithmetic, (after - before) / (2 * fd_step), rhs(time, y))
             drifts.append(np.abs(gap).max() * abs(float(end - start)))
     return float(missed + np.max(drifts))

@@ -1,4 +1,4 @@
-"""Linear chains that start with everything in their first component: DETEST C1 to C4."""
+"""Linear decay and diffusion chains with y(0) = (1, 0, ..., 0): DETEST C1 to C4."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -8,8 +8,8 @@ import gmpy2
 
 from harness.arithmetic.base import Arithmetic, Number, Rhs, State
 from harness.arithmetic.systems import Mpfr
-from harness.problems.builtin.grids import diffused, second_difference_spectrum
-from harness.problems.builtin.parts import constants, pose, total
+from harness.problems.builtin.definition import constants, pose, total
+from harness.problems.builtin.grids import decayed_sine_modes, second_difference_spectrum
 from harness.problems.problem import Problem
 
 # Members of a decay chain that decay; one more, the last, is stable.
@@ -25,8 +25,8 @@ def c1() -> Problem:
 
     return pose(
         "Radioactive decay chain with equal rates",
-        _first_only(_UNSTABLE + 1),
-        lambda arithmetic: lambda t, y: _balance(y[:_UNSTABLE]),
+        _first_unit_vector(_UNSTABLE + 1),
+        lambda arithmetic: lambda t, y: _net_flows(y[:_UNSTABLE]),
         solution,
         invariants={"mass": total},
     )
@@ -37,7 +37,7 @@ def c2() -> Problem:
 
     def rhs(arithmetic: Arithmetic) -> Rhs:
         rates = constants(arithmetic, *range(1, _UNSTABLE + 1))
-        return lambda t, y: _balance(list(map(mul, y, rates)))
+        return lambda t, y: _net_flows(list(map(mul, y, rates)))
 
     def solution(wide: Mpfr, t: Number) -> State:
         left, gone = gmpy2.exp(-t), -gmpy2.expm1(-t)
@@ -45,7 +45,7 @@ def c2() -> Problem:
 
     return pose(
         "Radioactive decay chain with rising rates",
-        _first_only(_UNSTABLE + 1),
+        _first_unit_vector(_UNSTABLE + 1),
         rhs,
         solution,
         invariants={"mass": total},
@@ -61,21 +61,21 @@ def diffusion(n: int) -> Problem:
 
     def solution(wide: Mpfr, t: Number) -> State:
         angle = gmpy2.const_pi() / (n + 1)
-        return diffused({k: 2 * gmpy2.sin(k * angle) / (n + 1) for k in range(1, n + 1)}, n, t)
+        return decayed_sine_modes({k: 2 * gmpy2.sin(k * angle) / (n + 1) for k in range(1, n + 1)}, n, t)
 
     return pose(
         f"Diffusion along {n} points",
-        _first_only(n),
+        _first_unit_vector(n),
         lambda arithmetic: f,
         solution,
         spectrum=lambda: second_difference_spectrum(n),
     )
 
 
-def _first_only(size: int) -> list[int]:
+def _first_unit_vector(size: int) -> list[int]:
     return [1] + [0] * (size - 1)
 
 
-def _balance(flows: Sequence[Number]) -> State:
+def _net_flows(flows: Sequence[Number]) -> State:
     """What each member gains, given what flows from each to the next."""
     return [-flows[0], *[gain - loss for gain, loss in pairwise(flows)], flows[-1]]

@@ -1,7 +1,6 @@
 """Heat and advection by the method of lines, with the solutions of the semi-discrete systems."""
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import gmpy2
@@ -9,7 +8,7 @@ import numpy as np
 
 from harness.arithmetic.base import Arithmetic, Array, Number, Rhs
 from harness.arithmetic.systems import Mpfr
-from harness.problems.builtin.parts import Constant, Formula, closed_form, constants, exactly, total
+from harness.problems.builtin.definition import constants, pose, total
 from harness.problems.problem import Problem
 
 # Wave numbers and amplitudes of the initial profiles, which are positive and have no symmetry about x = 1/2.
@@ -19,15 +18,15 @@ _ADVECTION_MODES = {1: "1/2", 2: "1/4"}
 
 def heat(n: int) -> Problem:
     """u_t = u_xx with u = 0 at both ends of [0, 1], by central differences on n inner points."""
-    stiffness = (n + 1) * (n + 1)
+    inverse_dx2 = (n + 1) * (n + 1)
 
     def rhs(arithmetic: Arithmetic) -> Rhs:
-        (scale,) = constants(arithmetic, stiffness)
-        wall = arithmetic.array([0])
+        (scale,) = constants(arithmetic, inverse_dx2)
+        boundary = arithmetic.array([0])
 
         def f(t: Number, u: Array) -> Any:
             # Differences of neighbours are nearly exact, so f adds little noise of its own at any n.
-            padded = np.concatenate((wall, u, wall))
+            padded = np.concatenate((boundary, u, boundary))
             flux = padded[1:] - padded[:-1]
             return (flux[1:] - flux[:-1]) * scale
 
@@ -35,15 +34,15 @@ def heat(n: int) -> Problem:
 
     def solution(wide: Mpfr, t: Number) -> Iterator[Number]:
         amplitudes = constants(wide, *_HEAT_MODES.values())
-        return diffused(dict(zip(_HEAT_MODES, amplitudes, strict=True)), n, t * stiffness)
+        return decayed_sine_modes(dict(zip(_HEAT_MODES, amplitudes, strict=True)), n, t * inverse_dx2)
 
-    return _on_grid(
+    return pose(
         "Heat equation on n inner points, central differences",
         n,
         rhs,
         solution,
         t_end="1/20",
-        spectrum=lambda: stiffness * second_difference_spectrum(n),
+        spectrum=lambda: inverse_dx2 * second_difference_spectrum(n),
     )
 
 
@@ -65,7 +64,7 @@ def advection(n: int) -> Problem:
     def mass(arithmetic: Arithmetic, u: Array) -> Number:
         return total(arithmetic, u) / arithmetic.number(n)
 
-    return _on_grid(
+    return pose(
         "Periodic advection on n cells, upwind differences",
         n,
         rhs,
@@ -81,8 +80,8 @@ def second_difference_spectrum(n: int) -> Array:
     return np.asarray(-4 * np.sin(np.pi / 2 * np.arange(1, n + 1) / (n + 1)) ** 2, dtype=complex)
 
 
-def diffused(amplitudes: dict[int, Number], n: int, t: Number) -> Iterator[Number]:
-    """Sine modes, given by wave number, after a time t of y' = Ly for that matrix."""
+def decayed_sine_modes(amplitudes: dict[int, Number], n: int, t: Number) -> Iterator[Number]:
+    """The solution at t of y' = Ly, L = tridiag(1, -2, 1), from sine modes with these amplitudes."""
     waves = []
     for k, amplitude in amplitudes.items():
         angle = k * gmpy2.const_pi() / (n + 1)
@@ -102,27 +101,3 @@ def _wave(amplitude: Number, angle: Number, phase: Number, n: int) -> Iterator[N
     for _ in range(n):
         yield value
         before, value = value, factor * value - before
-
-
-def _on_grid(
-    description: str,
-    n: int,
-    rhs: Callable[[Arithmetic], Rhs],
-    solution: Formula,
-    t_end: Constant,
-    **traits: Any,
-) -> Problem:
-    exact = partial(closed_form, solution, as_array=True)
-    return Problem(
-        name="",
-        fingerprint="",
-        size=n,
-        t_span=(exactly(0), exactly(t_end)),
-        initial=lambda arithmetic: exact(arithmetic, 0),
-        rhs=rhs,
-        description=description,
-        takes_array=True,
-        rational=True,
-        exact=exact,
-        **traits,
-    )

@@ -7,7 +7,7 @@ import gmpy2
 from harness.arithmetic import exact
 from harness.arithmetic.base import Arithmetic, Number, Rhs, State
 from harness.arithmetic.systems import Mpfr
-from harness.problems.builtin.parts import constants, length, pose
+from harness.problems.builtin.definition import constants, euclidean_norm, pose
 from harness.problems.problem import Problem
 
 # Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I, section II.0.
@@ -17,7 +17,7 @@ _ARENSTORF_PERIOD = "17.0652165601579625588917206249"
 
 
 def kepler(eccentricity: Fraction) -> Problem:
-    """An orbit of period 2π that starts at its nearest point."""
+    """An orbit of period 2π that starts at its pericentre."""
 
     def solution(wide: Mpfr, t: Number) -> State:
         e = wide.number(eccentricity)
@@ -52,11 +52,11 @@ def _kepler_rhs(arithmetic: Arithmetic) -> Rhs:
 def _kepler_energy(arithmetic: Arithmetic, state: State) -> Number:
     x, y, vx, vy = state
     half, one = constants(arithmetic, "1/2", 1)
-    return (vx * vx + vy * vy) * half - one / length(arithmetic, (x, y))
+    return (vx * vx + vy * vy) * half - one / euclidean_norm(arithmetic, (x, y))
 
 
 def _eccentric_anomaly(wide: Mpfr, e: Number, t: Number) -> Number:
-    """The root of E - e sin E = t, up to whole turns."""
+    """The root of E - e sin E = t, modulo 2π."""
     # From π, Newton's method converges for every e < 1 (Charles and Tatum 1998).
     anomaly = step = gmpy2.const_pi()
     mean = t % (2 * anomaly)
@@ -70,7 +70,7 @@ def _eccentric_anomaly(wide: Mpfr, e: Number, t: Number) -> Number:
 
 
 def arenstorf() -> Problem:
-    """A periodic orbit about the Earth and the Moon, in the frame that turns with them."""
+    """A periodic orbit about the Earth and the Moon, in the frame that rotates with them."""
     return pose(
         "Arenstorf's periodic orbit of the restricted three-body problem",
         _ARENSTORF_START,
@@ -99,5 +99,7 @@ def _arenstorf_rhs(arithmetic: Arithmetic) -> Rhs:
 def _jacobi_constant(arithmetic: Arithmetic, state: State) -> Number:
     x, y, vx, vy = state
     moon, earth, two = constants(arithmetic, _MOON, 1 - _MOON, 2)
-    potential = earth / length(arithmetic, (x + moon, y)) + moon / length(arithmetic, (x - earth, y))
+    potential = earth / euclidean_norm(arithmetic, (x + moon, y)) + moon / euclidean_norm(
+        arithmetic, (x - earth, y)
+    )
     return x * x + y * y + potential * two - (vx * vx + vy * vy)

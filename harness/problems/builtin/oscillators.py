@@ -8,7 +8,7 @@ import numpy as np
 from harness.arithmetic.base import Arithmetic, Number, Rhs, State
 from harness.arithmetic.exact import Exact
 from harness.arithmetic.systems import Mpfr
-from harness.problems.builtin.parts import constants, exactly, pose
+from harness.problems.builtin.definition import constants, exactly, pose
 from harness.problems.problem import Problem
 
 # J_1/2(1) and its derivative as DETEST prints them. These decimals are the exact initial value.

@@ -1,4 +1,4 @@
-"""The values that follow a problem's name: reading them within limits, and spelling them one way."""
+"""Parameters of built-in problems, as in `heat:n=200`: parsing, limits and canonical text."""
 
 import re
 from fractions import Fraction
@@ -51,7 +51,7 @@ def read_points(text: str) -> int:
 def read_complex(text: str) -> Complex:
     """A complex coefficient. A final j or i multiplies the whole of the last term.
 
-    >>> [spell(read_complex(text)) for text in ("-1e+2", "-j", "1e-1 + 3/4i", "sqrt(2)*j")]
+    >>> [format_value(read_complex(text)) for text in ("-1e+2", "-j", "1e-1 + 3/4i", "sqrt(2)*j")]
     ['-100', '-1j', '1/10+(3/4)j', '(sqrt(2))j']
     """
     text = plain_signs(text).strip()
@@ -67,12 +67,12 @@ def read_complex(text: str) -> Complex:
     return Complex(read_real(real), read_real(imag + "1" if imag in ("", "+", "-") else imag))
 
 
-def spell(value: Complex | Exact | int) -> str:
+def format_value(value: Complex | Exact | int) -> str:
     """A value as it stands in a problem's name."""
     if not isinstance(value, Complex):
         return str(value) if isinstance(value, int) else format_exact(value).replace(" ", "")
     if value.imag == 0:
-        return spell(value.real)
-    size = spell(abs(value.imag))
+        return format_value(value.real)
+    size = format_value(abs(value.imag))
     imag = ("-" if value.imag < 0 else "+") + (size if size.replace(".", "").isdigit() else f"({size})")
-    return (imag.removeprefix("+") if value.real == 0 else spell(value.real) + imag) + "j"
+    return (imag.removeprefix("+") if value.real == 0 else format_value(value.real) + imag) + "j"

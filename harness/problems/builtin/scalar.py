@@ -7,8 +7,8 @@ import numpy as np
 
 from harness.arithmetic.base import Arithmetic, Number, Rhs, State
 from harness.arithmetic.systems import Mpfr
+from harness.problems.builtin.definition import DETEST_END, constants, exactly, pose
 from harness.problems.builtin.parameters import Complex
-from harness.problems.builtin.parts import DETEST_END, constants, exactly, pose
 from harness.problems.problem import Problem
 
 

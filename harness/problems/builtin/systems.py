@@ -5,7 +5,7 @@ import numpy as np
 
 from harness.arithmetic.base import Arithmetic, Number, Rhs, State
 from harness.arithmetic.systems import Mpfr, Mpmath
-from harness.problems.builtin.parts import constants, pose, total
+from harness.problems.builtin.definition import constants, pose, total
 from harness.problems.problem import Problem
 
 # The parameter m = k² of the Jacobi functions that solve B5.
@@ -17,9 +17,9 @@ def b1() -> Problem:
 
     def f(t: Number, state: State) -> State:
         prey, predators = state
-        meetings = prey * predators
-        growth = prey - meetings
-        return growth + growth, meetings - predators
+        predation = prey * predators
+        growth = prey - predation
+        return growth + growth, predation - predators
 
     def first_integral(arithmetic: Arithmetic, state: State) -> Number:
         of_prey, of_predators = (y - arithmetic.function("log")(y) for y in state)

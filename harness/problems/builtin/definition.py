@@ -1,4 +1,4 @@
-"""What the catalogue's problems are built from: exact constants, closed forms and sums in a fixed order."""
+"""Defining a built-in problem: exact constants, closed forms, and sums in a fixed order."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache, partial
@@ -45,8 +45,8 @@ def total(arithmetic: Arithmetic, terms: State) -> Number:
     return arithmetic.number(values[0])
 
 
-def length(arithmetic: Arithmetic, vector: State) -> Number:
-    """The Euclidean norm."""
+def euclidean_norm(arithmetic: Arithmetic, vector: State) -> Number:
+    """The 2-norm, with its squares summed in a fixed order."""
     return arithmetic.function("sqrt")(total(arithmetic, [x * x for x in vector]))
 
 
@@ -63,22 +63,23 @@ def closed_form(formula: Formula, arithmetic: Arithmetic, t: Number, *, as_array
 
 def pose(
     description: str,
-    y0: Sequence[Constant],
+    y0: Sequence[Constant] | int,
     rhs: Callable[[Arithmetic], Rhs],
     solution: Formula | None = None,
     t_end: Constant = DETEST_END,
     **traits: Any,
 ) -> Problem:
-    """A problem whose f is scalar code. It starts at t = 0, and the catalogue gives it its name."""
-    return Problem(
-        name="",
-        fingerprint="",
-        size=len(y0),
-        t_span=(exactly(0), exactly(t_end)),
-        initial=lambda arithmetic: constants(arithmetic, *y0),
-        rhs=rhs,
-        description=description,
-        batches=True,
-        exact=partial(closed_form, solution) if solution else None,
-        **traits,
-    )
+    """A problem that starts at t = 0. The catalogue gives it its name.
+
+    `y0` is the initial value, and f then works on scalars. Or it is a number of grid points: f then works on
+    arrays, and the initial value is `solution` at t = 0.
+    """
+    on_grid = isinstance(y0, int)
+    exact = partial(closed_form, solution, as_array=on_grid) if solution else None
+
+    def initial(arithmetic: Arithmetic) -> State:
+        return exact and exact(arithmetic, 0) if isinstance(y0, int) else constants(arithmetic, *y0)
+
+    size, t_span = y0 if isinstance(y0, int) else len(y0), (exactly(0), exactly(t_end))
+    traits.update(takes_array=on_grid, rational=on_grid, batches=not on_grid, exact=exact)
+    return Problem("", "", size, t_span, initial, rhs, description, **traits)

@@ -1,11 +1,11 @@
-"""Many bodies under gravity: DETEST C5 and the Pleiades. The state is all positions, then all velocities."""
+"""N-body problems: DETEST C5 and the Pleiades. The state is all positions, then all velocities."""
 
 from collections.abc import Sequence
 from itertools import combinations
 from operator import mul, sub
 
 from harness.arithmetic.base import Arithmetic, Number, Rhs, State
-from harness.problems.builtin.parts import constants, exactly, length, pose, total
+from harness.problems.builtin.definition import constants, euclidean_norm, exactly, pose, total
 from harness.problems.problem import Problem
 
 # Hull, Enright, Fellen and Sedgwick (1972). The Sun's mass includes the inner planets; a row is a planet,
@@ -113,14 +113,14 @@ def _stars_rhs(arithmetic: Arithmetic) -> Rhs:
 def _planets_energy(arithmetic: Arithmetic, state: State) -> Number:
     gravity, zero, *masses = constants(arithmetic, _GRAVITY, 0, *_PLANETS, _SUN)
     half = len(state) // 2
-    places = [[*state[axis:half:3], zero] for axis in range(3)]
+    positions = [[*state[axis:half:3], zero] for axis in range(3)]
     velocities = []
     for axis in range(3):
         # Energy is conserved in the frame of the centre of mass, not in the Sun's.
         relative = [*state[half + axis :: 3], zero]
         centre = total(arithmetic, list(map(mul, relative, masses))) / total(arithmetic, masses)
         velocities.append([v - centre for v in relative])
-    return _energy(arithmetic, gravity, masses, places, velocities)
+    return _energy(arithmetic, gravity, masses, positions, velocities)
 
 
 def _stars_energy(arithmetic: Arithmetic, state: State) -> Number:
@@ -142,11 +142,15 @@ def _energy(
     arithmetic: Arithmetic,
     gravity: Number,
     masses: Sequence[Number],
-    places: list[State],
+    positions: list[State],
     velocities: list[State],
 ) -> Number:
-    """Kinetic plus potential energy. Places and velocities have a row for each axis."""
-    motion = [v * v * mass for row in velocities for v, mass in zip(row, masses, strict=True)]
-    bodies = zip(masses, zip(*places, strict=True), strict=True)
-    binding = [m * n / length(arithmetic, map(sub, p, q)) for (m, p), (n, q) in combinations(bodies, 2)]
-    return total(arithmetic, motion) * constants(arithmetic, "1/2")[0] - total(arithmetic, binding) * gravity
+    """Kinetic plus potential energy. Positions and velocities have a row for each axis."""
+    kinetic = [v * v * mass for row in velocities for v, mass in zip(row, masses, strict=True)]
+    bodies = zip(masses, zip(*positions, strict=True), strict=True)
+    potential = [
+        m * n / euclidean_norm(arithmetic, map(sub, p, q)) for (m, p), (n, q) in combinations(bodies, 2)
+    ]
+    return (
+        total(arithmetic, kinetic) * constants(arithmetic, "1/2")[0] - total(arithmetic, potential) * gravity
+    )
