@@ -1,6 +1,7 @@
 """From what a user wrote for a method to its scheme."""
 
 import os
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -34,6 +35,17 @@ def as_scheme(method: MethodLike, form: str | None = None) -> Scheme:
         method = from_object(method)
     scheme: Scheme = method
     return in_form(scheme, form) if form else scheme
+
+
+def forms_of(method: str) -> list[str]:
+    """The forms that a named method has."""
+    as_scheme(method)
+    found = []
+    for form in FORMS:
+        with suppress(InputError):
+            as_scheme(method, form)
+            found.append(form)
+    return found
 
 
 def split_form(text: str) -> tuple[str, str | None]:
