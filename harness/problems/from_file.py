@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from harness.errors import HarnessWarning, InputError
+from harness.problems.calls.call import Call
 from harness.problems.from_function import PARTS, accepts, define, pose
 from harness.problems.problem import Problem
 from harness.problems.scripts.script import Script, run_script
-from harness.problems.scripts.solves import REQUIRED, Solve
+from harness.problems.scripts.solves import REQUIRED
 from harness.shadow.copies.fingerprint import file_digest
 
 
@@ -29,11 +30,10 @@ def load_problem(path: str | Path, *, black_box: bool = False) -> Problem:
         parts, description = (*(names[name] for name in REQUIRED), _args(script)), ""
         _warn_of_another_function(path, script)
     else:
-        parts = solve.f, solve.t_span, solve.y0, solve.args
-        description = f"the call of solve_ivp on line {solve.line}"
-        places = dict.fromkeys(PARTS, f"{path}, line {solve.line}")
-    if (call := solve or _own_call(script)) and call.ends_at_event:
-        message = f"{path}, line {call.line}: the harness ignores events, and runs to the end of t_span."
+        parts, description = solve[1][:4], f"the call of solve_ivp on line {solve[0]}"
+        places = dict.fromkeys(PARTS, f"{path}, line {solve[0]}")
+    if (own := solve or _own_call(script)) and own[1].ends_at_event:
+        message = f"{path}, line {own[0]}: the harness ignores events, and runs to the end of t_span."
         warnings.warn(message, HarnessWarning, stacklevel=1)
     # Scripts also use this name for an array to plot.
     exact = names["exact"] if callable(names.get("exact")) else None
@@ -63,14 +63,14 @@ def _run(path: Path) -> Script:
     return script
 
 
-def _own_call(script: Script) -> Solve | None:
-    return next((call for call in script.solves.calls if call.f is script.names.get("f")), None)
+def _own_call(script: Script) -> tuple[int, Call] | None:
+    return next(((n, call) for n, call in script.solves.calls if call.rhs is script.names.get("f")), None)
 
 
 def _args(script: Script) -> Any:
     args, call = script.names.get("args"), _own_call(script)
     # Scripts also use this name for parsed options.
-    return (call and call.args) if args is None or type(args).__name__ == "Namespace" else args
+    return (call and call[1].args) if args is None or type(args).__name__ == "Namespace" else args
 
 
 def _names_a_problem(script: Script) -> bool:
@@ -79,20 +79,18 @@ def _names_a_problem(script: Script) -> bool:
     return all(name in script.names for name in REQUIRED) and accepts(script.names["f"], 2 + count)
 
 
-def _posing_call(script: Script) -> Solve | None:
+def _posing_call(script: Script) -> tuple[int, Call] | None:
     """The call that poses the problem, if the names do not: f may be a figure, and y0 one component."""
     own = _own_call(script)
-    if _names_a_problem(script) and (own is None or np.size(own.y0) == np.size(script.names["y0"])):
+    if _names_a_problem(script) and (own is None or np.size(own[1].y0) == np.size(script.names["y0"])):
         return None
     return own or next(iter(script.solves.calls), None)
 
 
 def _warn_of_another_function(path: str | Path, script: Script) -> None:
-    others = [call for call in script.solves.calls if call.y0 is script.names["y0"]]
+    others = [line for line, call in script.solves.calls if call.y0 is script.names["y0"]]
     if others and _own_call(script) is None:
-        message = (
-            f"{path}, line {others[0].line}: solve_ivp is given another function than f. The harness runs f."
-        )
+        message = f"{path}, line {others[0]}: solve_ivp is given another function than f. The harness runs f."
         warnings.warn(message, HarnessWarning, stacklevel=1)
 
 

@@ -1,10 +1,12 @@
-"""Running a user's script without leaving a trace in this process."""
+"""Running a user's script and restoring the state of this process afterwards."""
 
 import ast
+import os
 import sys
 import threading
 import time
 import warnings
+from collections.abc import Iterator
 from contextlib import ExitStack, chdir, redirect_stdout, suppress
 from functools import partial
 from pathlib import Path
@@ -13,7 +15,6 @@ from types import ModuleType
 import numpy as np
 
 from harness.errors import InputError
-from harness.problems.scripts.data import named_files
 from harness.problems.scripts.modules import LocalModules, parse
 from harness.problems.scripts.solves import Solves, Stop
 from harness.shadow.origin import describe, raised_at
@@ -40,18 +41,14 @@ class Script:
         self.solves = Solves(tree, self.names)
         try:
             with _ONE_AT_A_TIME, ExitStack() as undo:
-                modules = LocalModules(file.parent, partial(_keep_windows_shut, undo))
+                modules = LocalModules(file.parent, partial(_disable_show, undo))
                 undo.callback(setattr, sys, "argv", sys.argv)
                 sys.argv = [str(path)]
                 # Scripts often silence warnings, and set how NumPy treats errors and prints.
                 borrowed = warnings.catch_warnings(), np.errstate(), np.printoptions(), chdir(directory)
-                for context in (
-                    *borrowed,
-                    redirect_stdout(sys.stderr),
-                    modules.on_path(),
-                    self.solves.noted(),
-                ):
+                for context in (*borrowed, redirect_stdout(sys.stderr), modules.on_path()):
                     undo.enter_context(context)
+                undo.callback(setattr, self.solves, "active", False)
                 with suppress(Stop):
                     modules.execute(module, file, tree)
         except InputError:
@@ -62,13 +59,17 @@ class Script:
                     f"{raised_at(error) or path}: the file raised {describe(error)}. "
                     "Check that it runs with python."
                 ) from error
-        code = modules.files()
-        data = named_files(code, written_since=started)
-        self.files = list(dict.fromkeys([*code, *data]))
+        code, ended = modules.files(), time.time_ns()
+        named = {
+            data.resolve() for source, tree in code.items() for data in _named_files(source.parent, tree)
+        }
+        # A file that was written while the script ran is its output.
+        inputs = sorted(data for data in named if not started < data.stat().st_mtime_ns <= ended)
+        self.files = list(dict.fromkeys([*code, *inputs]))
 
 
 def run_script(path: Path, module_name: str) -> Script:
-    """Run a script here, or in its own folder if it misses a file here."""
+    """Run a script here, or in its own folder if it cannot find a file from here."""
     try:
         return Script(path, module_name, Path.cwd())
     except InputError as error:
@@ -77,7 +78,7 @@ def run_script(path: Path, module_name: str) -> Script:
     return Script(path, module_name, path.resolve().parent)
 
 
-def _keep_windows_shut(undo: ExitStack, package: str) -> None:
+def _disable_show(undo: ExitStack, package: str) -> None:
     """While the script runs, plt.show() must not wait for someone to close a window."""
     if package not in ("matplotlib", "pylab"):
         return
@@ -89,3 +90,13 @@ def _keep_windows_shut(undo: ExitStack, package: str) -> None:
     for module in filter(None, (pyplot, sys.modules.get("pylab"))):
         undo.callback(setattr, module, "show", module.show)
         vars(module)["show"] = lambda *_, **__: None
+
+
+def _named_files(folder: Path, tree: ast.Module) -> Iterator[Path]:
+    """The files in the folder, or in a folder that the code names, whose names are strings in the code."""
+    constants = (node.value for node in ast.walk(tree) if isinstance(node, ast.Constant))
+    # HERE + "/data.csv" names a file beside the script.
+    texts = {value.lstrip("/") for value in constants if isinstance(value, str)}
+    # Unlike those of pathlib, these tests take any text, however long.
+    folders = [folder, *(folder / text for text in texts if text and os.path.isdir(folder / text))]  # noqa: PTH112
+    return (path for inside in folders for text in texts if os.path.isfile(path := inside / text))  # noqa: PTH113

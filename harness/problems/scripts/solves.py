@@ -1,10 +1,10 @@
-"""A script's own calls of `solve_ivp`: they show its problem, and the solve itself is seldom needed."""
+"""A script's own calls of `solve_ivp`: they state its problem, so the solve itself is seldom needed."""
 
 import ast
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
+
+from harness.problems.calls.call import Call, solve_ivp_call
 
 REQUIRED = ("f", "t_span", "y0")
 _HOOK = "__solve_ivp__"
@@ -14,28 +14,17 @@ class Stop(BaseException):
     """Ends the script. It is no `Exception`, so that the script's handlers let it through."""
 
 
-class Solve(NamedTuple):
-    """The arguments of one call."""
-
-    line: int
-    f: Any
-    t_span: Any
-    y0: Any
-    args: Any
-    ends_at_event: bool
-
-
 class Solves:
-    """Rewrites the calls in a syntax tree so that they report here. SciPy itself is not touched.
+    """Rewrites the calls in a syntax tree so that they report here while `active`.
 
     Attributes:
-        calls: Those made so far.
-        lines: The last line on which each name is given a value, outside functions and classes.
+        calls: The line and the arguments of each call so far.
+        lines: The last line on which each name is assigned, outside functions and classes.
     """
 
     def __init__(self, tree: ast.Module, names: dict[str, Any]) -> None:
-        self.calls: list[Solve] = []
-        self.lines, self._names, self._running = _assignments(tree), names, False
+        self.calls: list[tuple[int, Call]] = []
+        self.lines, self._names, self.active = _assignments(tree), names, True
         nodes = list(ast.walk(tree))
         self._has_exact = any(_defines_exact(node) for node in nodes)
         aliases = {n.asname for n in nodes if isinstance(n, ast.alias) and n.name == "solve_ivp" and n.asname}
@@ -43,41 +32,17 @@ class Solves:
             if isinstance(node, ast.Call) and _called_name(node) in ("solve_ivp", *aliases):
                 hook = ast.Call(ast.Name(_HOOK, ast.Load()), [ast.Constant(node.lineno), node.func], [])
                 node.func = ast.fix_missing_locations(ast.copy_location(hook, node.func))
-        names[_HOOK] = lambda line, solve_ivp: (
-            partial(self._solve, line, solve_ivp) if self._running else solve_ivp
-        )
+        names[_HOOK] = lambda line, solver: partial(self._solve, line, solver) if self.active else solver
 
-    @contextmanager
-    def noted(self) -> Iterator[None]:
-        """Outside this, the calls are SciPy's alone."""
-        self._running = True
-        try:
-            yield
-        finally:
-            self._running = False
-
-    def _solve(
-        self,
-        line: int,
-        solve_ivp: Callable[..., Any],
-        /,
-        fun: Any,
-        t_span: Any,
-        y0: Any,
-        *more: Any,
-        **options: Any,
-    ) -> Any:
-        events = options.get("events")
-        listed = events if isinstance(events, list | tuple) else [events]
-        terminal = any(getattr(event, "terminal", False) for event in listed)
-        self.calls.append(Solve(line, fun, t_span, y0, options.get("args"), terminal))
-        names = self._names
+    def _solve(self, line: int, solve_ivp: Any, /, *arguments: Any, **options: Any) -> Any:
+        call, names = solve_ivp_call(*arguments, **options), self._names
+        self.calls.append((line, call))
         # Where the script names its problem, another solve may be building a table for f.
         is_named = all(name in names or name in self.lines for name in REQUIRED)
-        is_posed = not is_named or (fun is names.get("f") and all(name in names for name in REQUIRED))
+        is_posed = not is_named or (call.rhs is names.get("f") and all(name in names for name in REQUIRED))
         if is_posed and ("exact" in names or not self._has_exact):
             raise Stop
-        return solve_ivp(fun, t_span, y0, *more, **options)
+        return solve_ivp(*arguments, **options)
 
 
 def _called_name(call: ast.Call) -> str | None:

@@ -1,0 +1,1 @@
+"""Calls of the ODE solvers of SciPy."""
