@@ -14,6 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 from numpy.typing import ArrayLike
 
+from harness.files import written_aside
+
 # Okabe and Ito's palette for colour-blind readers, without its yellow, which is faint on white.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = PALETTE
@@ -140,15 +142,15 @@ def log_axis(ax: Axes, which: Literal["x", "y"], values: ArrayLike) -> None:
 
 def save_figure(figure: Figure, stem: Path) -> tuple[Path, Path]:
     """Write `stem`.png and `stem`.pdf, making the folder if need be. The same figure gives the same bytes."""
-    stem.parent.mkdir(parents=True, exist_ok=True)
     png, pdf = (stem.with_name(f"{stem.name}.{suffix}") for suffix in ("png", "pdf"))
     # Laying out is most of the work, and each `savefig` would do it again.
     if (engine := figure.get_layout_engine()) is not None:
         engine.execute(figure)
     figure.set_layout_engine(None)
     try:
-        figure.savefig(png, dpi=PNG_DPI)
-        figure.savefig(pdf, metadata={"CreationDate": None})
+        for path, metadata in ((png, {}), (pdf, {"CreationDate": None})):
+            with written_aside(path) as draft:
+                figure.savefig(draft, format=path.suffix[1:], dpi=PNG_DPI, metadata=metadata)
     finally:
         figure.set_layout_engine(engine)
     return png, pdf

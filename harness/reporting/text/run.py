@@ -5,8 +5,8 @@ from pathlib import Path
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from harness.integration.integrator import Outcome
 from harness.integration.settings import Settings
+from harness.integration.steps import Outcome
 from harness.reporting.text.terminal import cell, facts, grid
 from harness.roundoff.budget import Budget
 from harness.roundoff.growth import Growth
