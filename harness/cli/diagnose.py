@@ -1,7 +1,7 @@
 """`harness diagnose`: why a solve fails at this tolerance, and what cures it."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -14,19 +14,12 @@ if TYPE_CHECKING:
     from harness.problems.problem import Problem
 
 
+@options.with_settings(omit=("steps", "reference", "reference_bits", "record"))
 def command(
     method: options.Method,
     problem: options.ProblemName,
-    tol: options.Tol = None,
-    rtol: options.Rtol = None,
-    atol: options.Atol = None,
-    precision: options.Precision = "float64",
-    max_steps: options.MaxSteps = None,
-    controller: options.Controller = "standard",
-    first_step: options.FirstStep = None,
-    largest_step: Annotated[float | None, Option(help="Longest step allowed; SciPy's max_step.")] = None,
-    time_precision: options.TimePrecision = None,
-    t_shift: options.TShift = False,
+    *,
+    given: dict[str, Any],
     black_box: options.BlackBox = False,
     remedies: Annotated[bool, Option(help="Run the cures, to verify them.")] = True,
     out: options.Out = None,
@@ -40,20 +33,9 @@ def command(
     from harness.methods.lookup import as_scheme
     from harness.problems.lookup import as_problem
 
-    if tol is None and rtol is None and atol is None:
+    if not given.keys() & {"tol", "rtol", "atol"}:
         raise InputError("Give the tolerance at which the solve fails: --tol, or --rtol with --atol.")
-    settings = Settings(
-        tol=tol,
-        rtol=rtol,
-        atol=options.tolerances(atol),
-        precision=precision,
-        time_precision=time_precision,
-        max_steps=max_steps,
-        controller=controller,
-        first_step=first_step,
-        largest_step=largest_step,
-        t_shift=t_shift,
-    )
+    settings = Settings(**given)
     options.check_order(method)
     scheme, posed = as_scheme(method), as_problem(problem, black_box=black_box)
     if out is not None:

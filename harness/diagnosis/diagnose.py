@@ -1,33 +1,34 @@
 """Why a solve fails at its tolerance, found by changing one thing at a time."""
 
 import math
+import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from harness.diagnosis.bench import exact_for
-from harness.diagnosis.commands import Call
-from harness.diagnosis.equal_steps import examine_equal_steps
-from harness.diagnosis.examine import examine
-from harness.diagnosis.floor import estimate_floor
-from harness.diagnosis.probe import probe_table
-from harness.diagnosis.remedies import advice, try_remedies
+from harness.diagnosis.examination import examine
+from harness.diagnosis.measurements.probe import probe_table
+from harness.diagnosis.measurements.sampled_run import SampledRun
+from harness.diagnosis.measurements.step_experiments import exact_for
+from harness.diagnosis.measurements.work import CPU_ALLOWANCE, step_seconds
+from harness.diagnosis.remedies.commands import RunCommand
+from harness.diagnosis.remedies.plans import try_remedies
+from harness.diagnosis.remedies.tolerance import estimate_tightest
+from harness.diagnosis.remedies.verification import Verifier
 from harness.diagnosis.result import Diagnosis
-from harness.diagnosis.story import tell
-from harness.diagnosis.trace import Trace
-from harness.diagnosis.trials import Trials
-from harness.diagnosis.work import bounded, step_seconds
+from harness.diagnosis.wording.findings import advice
+from harness.diagnosis.wording.summary import evidence
 from harness.errors import HarnessWarning, InputError
-from harness.integration.integrator import Outcome
-from harness.integration.progress import ENDLESS
 from harness.integration.settings import SCIPY_RTOL, Settings
+from harness.integration.steps import Outcome
 from harness.methods.lookup import MethodLike, as_scheme
 from harness.methods.scheme import Scheme
+from harness.problems.calls.call import solve_ivp_call
 from harness.problems.from_function import from_function
 from harness.problems.lookup import as_problem
 from harness.problems.problem import Problem
@@ -82,13 +83,13 @@ def diagnose(
         if not (t_span is None and y0 is None and args is None):
             raise InputError("A named problem has its own t_span, y0 and args. Give the method as method=...")
         return diagnose_run(scheme, as_problem(fun, black_box=black_box), settings, remedies=remedies)
-    f, t_span = _name(fun), _bounded(t_span)
+    f, call = _name(fun), solve_ivp_call(fun, t_span, y0, args=args, vectorized=vectorized)
+    problem = from_function(
+        call.rhs, call.t_span, y0, args=args, name=f if vectorized else None, black_box=black_box
+    )
     if vectorized:
-        problem = from_function(_by_column(fun), t_span, y0, args=args, name=f, black_box=black_box)
         f = f"lambda t, y, *args: [row[0] for row in {f}(t, y[:, None], *args)]"
-    else:
-        problem = from_function(fun, t_span, y0, args=args, black_box=black_box)
-    given = [f, _literal(t_span, "t_span"), _literal(y0, "y0")]
+    given = [f, _literal(call.t_span, "t_span"), _literal(y0, "y0")]
     given += [] if args is None else [f"args={_literal(args, 'args')}"]
     expression = f"harness.problem({', '.join(given + ['black_box=True'] * black_box)})"
     return diagnose_run(scheme, problem, settings, remedies=remedies, expression=expression)
@@ -104,27 +105,26 @@ def diagnose_run(
 ) -> Diagnosis:
     """`diagnose` for the parts of a run. `expression` is Python that builds a problem which has no name."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
-        # The experiments' warnings are not about the user's run, and the answer's notes hold those that are.
+        # Warnings about the user's own run go into the notes; the others come from the experiments.
         warnings.simplefilter("ignore", HarnessWarning)
-        trace = Trace(scheme, problem, settings)
-        found = examine_equal_steps(trace) if settings.steps else examine(trace)
-        call, trials = Call.of(scheme, problem, settings, expression), Trials(found)
-        floor = estimate_floor(found)
+        run = SampledRun(scheme, problem, settings)
+        found = examine(run)
+        verifier, tightest = Verifier(found), estimate_tightest(found)
         if remedies and not settings.steps:
-            floor = try_remedies(trials, call, found, floor)
+            tightest = try_remedies(verifier, RunCommand.of(scheme, problem, settings, expression), tightest)
         return Diagnosis(
             cause=found.cause,
-            evidence=tell(found, trials.experiments, floor),
-            remedies=trials.remedies(advice(found)),
-            tightest_tolerance=floor.tolerance if floor else None,
+            evidence=evidence(found, verifier.experiments, tightest),
+            remedies=verifier.remedies(advice(found)),
+            tightest_tolerance=tightest.tolerance if tightest else None,
             method=scheme.name,
             problem=problem.name,
             settings=settings,
-            outcome=str(trace.outcome),
-            t=trace.integrator.t,
-            accepted=trace.integrator.accepted,
-            rejected=trace.integrator.rejected,
-            probe=probe_table(found),
+            outcome=str(run.outcome),
+            t=run.integrator.t,
+            accepted=run.integrator.accepted,
+            rejected=run.integrator.rejected,
+            probe=probe_table(run, found.worst),
         )
 
 
@@ -135,21 +135,11 @@ def recorded(diagnosis: Diagnosis, scheme: Scheme, problem: Problem) -> Run:
     seconds = 2 * step_seconds(scheme, problem, exact_for(settings.working))
     # A run learns that it has stalled only when it is asked for one more step.
     tried = diagnosis.accepted + diagnosis.rejected + (diagnosis.outcome != Outcome.INTERRUPTED)
-    for _ in bounded(running, min(tried, math.ceil(_RECORD_SECONDS / seconds)), _RECORD_SECONDS):
-        pass
+    deadline = time.thread_time() + CPU_ALLOWANCE * _RECORD_SECONDS
+    for _ in islice(running, min(tried, math.ceil(_RECORD_SECONDS / seconds))):
+        if time.thread_time() > deadline:
+            break
     return running.result()
-
-
-def _bounded(t_span: Any) -> Any:
-    """With an end that is never reached in the place of an infinite one."""
-    with suppress(TypeError, ValueError, IndexError, KeyError):
-        if len(t_span) == 2 and math.isinf(t_span[1]):
-            return t_span[0], math.copysign(2 * ENDLESS, t_span[1])
-    return t_span
-
-
-def _by_column(vectorized: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda t, y, *args: np.ravel(vectorized(t, y[:, None], *args))
 
 
 def _name(function: Any) -> str:

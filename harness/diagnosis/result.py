@@ -1,4 +1,4 @@
-"""What a diagnosis holds, and how it reads."""
+"""The result of a diagnosis."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
@@ -26,13 +26,10 @@ class Cause(StrEnum):
 
 
 @dataclass(frozen=True)
-class Finding:
-    """A cause that was shown to act, in words and in numbers.
+class WordedFinding:
+    """A finding as the user gets it: `numbers` are its fields, and `excess` its error over the tolerance."""
 
-    `excess` is how many times its error exceeds what the tolerance allows, where that has a meaning.
-    """
-
-    cause: Cause
+    cause: str
     text: str
     numbers: Mapping[str, Any] = field(default_factory=dict)
     excess: float | None = None
@@ -52,9 +49,9 @@ class Evidence:
     """`findings` has the cause that binds first, and then the others."""
 
     what_happened: str
-    findings: tuple[Finding, ...]
+    findings: tuple[WordedFinding, ...]
     experiments: tuple[Experiment, ...]
-    ruled_out: tuple[Cause, ...]
+    ruled_out: tuple[str, ...]
     notes: tuple[str, ...]
 
 
@@ -74,9 +71,11 @@ class Remedy:
     note: str = ""
 
     @property
-    def is_spelled(self) -> bool:
+    def has_command(self) -> bool:
         """Whether `command` says more than `change` does."""
         return self.command != f"# {self.change}"
+
+    is_spelled = has_command  # its name in release 0.1.0
 
     def __str__(self) -> str:
         error = "" if self.error is None else f", error {self.error:.1e}"
@@ -96,7 +95,7 @@ class Diagnosis:
             `seen` by the controller, `true`, and with `exact_lines` or `exact_f` only.
     """
 
-    cause: Cause
+    cause: str
     evidence: Evidence
     remedies: tuple[Remedy, ...]
     tightest_tolerance: float | None
@@ -110,13 +109,13 @@ class Diagnosis:
     probe: "pd.DataFrame"
 
     @property
-    def other_causes(self) -> tuple[Cause, ...]:
-        """Those that would still be at work with the first one cured."""
+    def other_causes(self) -> tuple[str, ...]:
+        """The causes that would remain with the first one cured."""
         return tuple(finding.cause for finding in self.evidence.findings[1:])
 
     @property
     def summary(self) -> str:
-        """The answer without its remedies, a paragraph a line."""
+        """The answer without its remedies, one paragraph per line."""
         evidence = self.evidence
         lines = [evidence.what_happened]
         for i, finding in enumerate(evidence.findings):
@@ -140,7 +139,7 @@ class Diagnosis:
         }
 
     def __str__(self) -> str:
-        listed = [f"{i}. {r}" + f"\n   {r.command}" * r.is_spelled for i, r in enumerate(self.remedies, 1)]
+        listed = [f"{i}. {r}" + f"\n   {r.command}" * r.has_command for i, r in enumerate(self.remedies, 1)]
         heading = "Remedies, cheapest first:" if len(listed) > 1 else "Remedy:"
         remedies = ["\n".join([heading, *listed])] if listed else []
         return "\n\n".join([*self.summary.split("\n"), *remedies])
@@ -151,26 +150,7 @@ class Diagnosis:
     def _repr_html_(self) -> str:
         paragraphs = "".join(f"<p>{escape(line)}</p>" for line in self.summary.split("\n"))
         items = "".join(
-            f"<li>{escape(str(r))}{f'<pre>{escape(r.command)}</pre>' * r.is_spelled}</li>"
+            f"<li>{escape(str(r))}{f'<pre>{escape(r.command)}</pre>' * r.has_command}</li>"
             for r in self.remedies
         )
         return f"<h4>Diagnosis: {self.cause}</h4>{paragraphs}" + (f"<ol>{items}</ol>" if items else "")
-
-
-def precision_label(name: str) -> str:
-    """A precision as it reads in a sentence.
-
-    >>> precision_label("float32"), precision_label("40")
-    ('float32', '40-bit arithmetic')
-    """
-    return f"{name}-bit arithmetic" if name.isdigit() else name
-
-
-def about(value: float) -> str:
-    """A count or a ratio to two digits.
-
-    >>> about(7.34), about(4310), about(1.23e7)
-    ('7.3', '4,300', '1.2e+07')
-    """
-    short = f"{value:.2g}"
-    return f"{float(short):,.0f}" if 99 < float(short) < 1e6 else short

@@ -1,4 +1,4 @@
-"""Spelling a run as a command that can be pasted: for the shell if its parts have names, else for Python."""
+"""A run as a command to paste: for the shell if its method and problem have names, else for Python."""
 
 import os
 import shlex
@@ -18,20 +18,20 @@ from harness.problems.catalogue import CATALOGUE
 from harness.problems.lookup import as_problem
 from harness.problems.problem import Problem
 
-_PLAIN = Settings(tol=1.0)
+_DEFAULTS = Settings(tol=1.0)
 
 
 @dataclass(frozen=True)
 class Method:
     """A scheme and how to ask for it: by `name` if it has one, and as a Python `expression`.
 
-    `first` is a shell command that writes the file which `name` refers to.
+    `setup` is a shell command that writes the file which `name` refers to.
     """
 
     scheme: Scheme
     name: str | None
     expression: str
-    first: str | None = None
+    setup: str | None = None
 
     @classmethod
     def named(cls, name: str) -> "Method":
@@ -57,12 +57,12 @@ class Method:
             return Method(scheme, None, expression)
         files = (f"repaired{i if i > 1 else ''}.rk" for i in count(1))
         file = next(name for name in files if not os.path.lexists(name))
-        first = shlex.join(["harness", "audit", _argument(self.name), "--out", file])
-        return Method(scheme, file, expression, first)
+        setup = shlex.join(["harness", "audit", _argument(self.name), "--out", file])
+        return Method(scheme, file, expression, setup)
 
 
 @dataclass(frozen=True)
-class Call:
+class RunCommand:
     """A run. `problem_name` is what the command takes, and `problem_expression` is for Python."""
 
     method: Method
@@ -72,14 +72,14 @@ class Call:
     settings: Settings
 
     @classmethod
-    def of(cls, scheme: Scheme, problem: Problem, settings: Settings, expression: str | None) -> "Call":
+    def of(cls, scheme: Scheme, problem: Problem, settings: Settings, expression: str | None) -> "RunCommand":
         """`expression` builds a problem that has no name; by default it is the variable `problem`."""
         name = None if expression else _name_of(problem)
         if name is not None:
             expression = f"harness.problem({name!r}, black_box=True)" if problem.black_box else repr(name)
         return cls(Method.of(scheme), problem, name, expression or "problem", replace(settings, record="end"))
 
-    def using(self, method: Method | None = None, **changes: Any) -> "Call":
+    def using(self, method: Method | None = None, **changes: Any) -> "RunCommand":
         return replace(self, method=method or self.method, settings=replace(self.settings, **changes))
 
     def __str__(self) -> str:
@@ -91,11 +91,11 @@ class Call:
         for name, value in {**options, **({"black_box": True} if self.problem.black_box else {})}.items():
             text = ",".join(map(repr, value)) if isinstance(value, tuple) else str(value)
             words += [f"--{name.replace('_', '-')}", *([] if value is True else [text])]
-        return " && ".join(filter(None, [self.method.first, shlex.join(words)]))
+        return " && ".join(filter(None, [self.method.setup, shlex.join(words)]))
 
     def _options(self) -> Mapping[str, Any]:
         values = ((option.name, getattr(self.settings, option.name)) for option in fields(Settings))
-        return {n: v for n, v in values if v is not None and (n == "tol" or v != getattr(_PLAIN, n))}
+        return {n: v for n, v in values if v is not None and (n == "tol" or v != getattr(_DEFAULTS, n))}
 
 
 def _name_of(problem: Problem) -> str | None:

@@ -1,0 +1,1 @@
+"""A file for each cause: its findings, and the checks that give them. `examination` loads them all."""

@@ -1,0 +1,102 @@
+"""The solution is singular, chatters on a discontinuity, or is singular only as it was computed."""
+
+from fractions import Fraction
+
+from harness.diagnosis.causes.stiffness import StabilityLimit, stability_limit
+from harness.diagnosis.checks import Case, Checked, Finding, Stage, check
+from harness.diagnosis.measurements.breakdown import GROWTH, tighter_run
+from harness.diagnosis.measurements.sampled_run import SampledRun
+from harness.diagnosis.result import Cause, Experiment
+from harness.integration.steps import Outcome
+
+
+class Singularity(Finding):
+    t: float
+    size: float
+    slope: float
+    blows_up: bool
+    bits: int
+    step_ratio: float
+    stepped_over: bool
+
+
+class Chatter(Finding):
+    t: float
+    jump: float
+    roughness: float
+    slope: float
+    saving: float
+
+
+class SpuriousBlowUp(Finding):
+    """Only the computed solution ends at `t`. A solve from `restart`, or else a run at `tolerance`, passes.
+
+    The cause is stiffness if that run is stiff: steps at the stability limit let errors grow.
+    """
+
+    t: float
+    kind: str
+    restart: float | None
+    tolerance: float | None
+    stiffness: StabilityLimit | None
+
+
+@check(Cause.SINGULARITY, Stage.SOLUTION_ENDS)
+def singular_here(case: Case) -> Checked:
+    if (ending := case.ending) is None:
+        return Checked()
+    ends = ending.true or ending.spurious
+    result = (
+        f"{'cannot pass' if ends else 'follows the solution to'} t = {case.run.user_time(ending.reached):.9g}"
+    )
+    experiment = Experiment("an accurate solve, in as many bits as it needs", result, False if ends else None)
+    return Checked(_singularity(case) if ending.stops_run else None, [experiment])
+
+
+@check(Cause.SINGULARITY, Stage.FURTHER_ON)
+def singular_further_on(case: Case) -> Checked:
+    return Checked(_singularity(case))
+
+
+@check(Cause.SINGULARITY, Stage.SOLUTION_ENDS)
+def spurious_breakdown(case: Case) -> Checked | None:
+    if case.ending is None or (spurious := case.ending.spurious) is None:
+        return None
+    kind, rerun = "blow-up" if spurious.singular else "domain", tighter_run(case.run, spurious.t)
+    return _spurious(case.run, spurious.t, kind, case.run.user_time(case.ending.restart), rerun)
+
+
+@check(Cause.SINGULARITY, Stage.RUN_ENDS)
+def spurious_close_approach(case: Case) -> Checked | None:
+    """If t itself were too coarse, a tighter tolerance would stop no later."""
+    run = case.run
+    if run.outcome is not Outcome.STALLED or not run.integrator.accepted or not case.unresolved:
+        return None
+    rerun = tighter_run(run, run.last.t)
+    return _spurious(run, run.last.t, "close approach", None, rerun) if rerun else None
+
+
+@check(Cause.SINGULARITY, Stage.ROUGH_F)
+def chatter(case: Case) -> Checked | None:
+    if (rough := case.roughness) is None or not rough.is_jump:
+        return None
+    t = case.run.user_time(rough.point.t)
+    return Checked(Chatter(t, rough.jump, rough.scatter, rough.slope, rough.saving))
+
+
+def _singularity(case: Case) -> Singularity | None:
+    if case.ending is None or (end := case.ending.true) is None or not end.singular:
+        return None
+    run, blows_up = case.run, bool(end.size > GROWTH * case.run.sizes.max())
+    t = run.user_time(end.t)
+    return Singularity(t, end.size, end.slope, blows_up, end.bits, end.step_ratio, run.completed)
+
+
+def _spurious(
+    run: SampledRun, end: Fraction, kind: str, restart: float | None, rerun: SampledRun | None
+) -> Checked:
+    t, (stiff, experiments) = run.user_time(end), stability_limit(rerun) if rerun else (None, [])
+    cause = Cause.STIFFNESS if stiff else Cause.NON_FINITE if kind == "domain" else Cause.SINGULARITY
+    tolerance = rerun.asked.tolerance if rerun else None
+    finding = SpuriousBlowUp(t, kind, restart, tolerance, stiff, cause=cause, precedence=1.0)
+    return Checked(finding, [Experiment("a more accurate solve", f"passes t = {t:.9g}", True), *experiments])

@@ -1,0 +1,1 @@
+"""Changes that may cure a solve, and the runs that verify them."""

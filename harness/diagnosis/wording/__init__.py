@@ -1,0 +1,1 @@
+"""The sentences of a diagnosis. Nothing here decides a cause."""

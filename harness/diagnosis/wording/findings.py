@@ -1,0 +1,168 @@
+"""Each kind of finding in words, and its advice. One not listed is told by its docstring, with {field}s."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+
+from harness.diagnosis.causes.coefficients import HarmfulCoefficients
+from harness.diagnosis.causes.internal_amplification import Amplification
+from harness.diagnosis.causes.non_finite import NonFinite
+from harness.diagnosis.causes.precision_limit import PrecisionLimit
+from harness.diagnosis.causes.rhs_noise import Cancellation, RandomF, RoughF
+from harness.diagnosis.causes.singularity import Chatter, Singularity, SpuriousBlowUp
+from harness.diagnosis.causes.stiffness import AT_LIMIT, StabilityLimit, UnstableFixedSteps
+from harness.diagnosis.causes.time_resolution import RoundedStageTimes, UnresolvedStep
+from harness.diagnosis.causes.undetermined import Unexplained
+from harness.diagnosis.checks import RETRY_MARGIN, Finding
+from harness.diagnosis.examination import Examination
+from harness.diagnosis.measurements.noise import INACCURACY
+from harness.diagnosis.measurements.sampled_run import SampledRun
+from harness.diagnosis.result import Cause, Remedy, WordedFinding
+from harness.diagnosis.wording.numbers import about, complex_label, precision_label, time_label
+
+_PROPORTIONAL = "The steps shrink in proportion to the tolerance, in exact arithmetic too"
+_SPURIOUS = {
+    "blow-up": "blows up",
+    "domain": "leaves the domain of f",
+    "close approach": "is nearly singular",
+}
+
+
+def worded(finding: Finding, run: SampledRun) -> WordedFinding:
+    fields = asdict(finding)
+    fields = (fields.pop("stiffness", None) or {}) | fields
+    numbers = {name: value for name, value in fields.items() if name not in Finding.__annotations__}
+    return WordedFinding(finding.cause, _text(finding, run), numbers, finding.excess)
+
+
+def _text(f: Finding, run: SampledRun) -> str:
+    at, working = f"t = {time_label(getattr(f, 't', 0.0), run.span)}", precision_label(run.working.name)
+    match f:
+        case Singularity():
+            what = f"The solution blows up (|y| > {f.size:.0e})" if f.blows_up else "f grows without bound"
+            return (
+                f"{what} near {at}. In {f.bits}-bit arithmetic the steps there shrink by a further factor of "
+                f"{1 / f.step_ratio:.0e} while |f| rises to {f.slope:.0e}, so no method gets past it."
+            ) + " The run stepped over it: do not trust what comes after." * f.stepped_over
+        case SpuriousBlowUp():
+            why = f.stiffness and f" A run at tolerance {f.tolerance:g} shows why. {_text(f.stiffness, run)}"
+            return (
+                f"The run's own errors led it off the true solution, on to one that {_SPURIOUS[f.kind]} near "
+                f"{at}: a more accurate solve passes that time.{why or ''}"
+            )
+        case Chatter():
+            return (
+                f"f jumps by about {f.jump:.1g} within every step near {at}: the solution is caught on a "
+                f"discontinuity and chatters across it. {_PROPORTIONAL}."
+            )
+        case NonFinite(overflow=True):
+            return f"At {at}, where |y| is {f.size:.1e}, y or f outgrows {'float64' if f.bits else working}."
+        case NonFinite(bits=None):
+            return (
+                f"Every step from {at}, where |y| is {f.size:.3g}, gives NaN or infinity. A value in f "
+                f"overflows {working}, or the run's own errors take it out of the domain of f."
+            )
+        case NonFinite():
+            return (
+                f"f returns NaN or infinity at or just after {at}, however small the step, and in {f.bits} "
+                f"bits too. The solution is finite there (|y| = {f.size:.3g}): it has left the domain of f."
+            )
+        case Amplification():
+            shown = ", ".join(f"{line['line']} ({line['Q']:.3g})" for line in f.lines)
+            how = (
+                f"An error in line j reaches the result times |Q_j(0)|, which is largest for {shown}. Into "
+                f"the error estimate, the factor is up to {max(line['Q_estimator'] for line in f.lines):.3g}."
+            )
+            weights = (
+                f"No |Q_j(0)| is large, but slopes are summed with weights up to {f.largest_weight:.2g}."
+            )
+            return (
+                "The method, as it is written, multiplies its own rounding errors by about "
+                f"{about(f.noise / f.plain_noise)}. {how if f.by_lines else weights} At {at}, exact "
+                f"arithmetic would take a step of {f.h:.2g}. The noise in that step is {about(f.noise)} "
+                f"times the tolerance, where plain rounding would give {f.plain_noise:.1g} times."
+            )
+        case PrecisionLimit():
+            return (
+                f"The tolerance asks for more than {working} holds. At {at}, where |y| is {f.size:.3g}, "
+                f"rounding the state and a stage costs {about(f.noise)} times the tolerance, in any method."
+            )
+        case HarmfulCoefficients():
+            harm = [f"the steps are {about(f.slowdown)} times shorter than they need be"] * f.slowed
+            harm += [f"each step errs by {about(f.step_error)} tolerances, unseen"] * (
+                f.step_error >= INACCURACY
+            )
+            faults = (
+                " ".join(f.faults)
+                or f"The coefficients are accurate to about {f.accurate_digits} digits only."
+            )
+            return f"{faults} In exact arithmetic too, {' and '.join(harm)}."
+        case Cancellation():
+            lost = (
+                f.ideal_noise
+                and f" That is {about(f.noise / f.ideal_noise)} times that of a correctly rounded f."
+            )
+            return (
+                "f loses digits inside, most likely by cancellation. With exact lines, its rounding puts "
+                f"noise of {about(f.noise)} times the tolerance into a step of {f.h:.2g} at {at}.{lost or ''}"
+            )
+        case RoughF():
+            return (
+                f"f is rough: near {at} its values scatter by about {f.roughness:.0e}, where |f| is up to "
+                f"{f.slope:.2g}. {_PROPORTIONAL}. Look in f for cancellation, an inner solve, a table, a "
+                "float32 value or a small jump."
+            )
+        case RandomF():
+            return (
+                f"f is random, or remembers earlier calls: at {at}, calls with the same arguments differ by "
+                f"{f.scatter:.1g}. Over the run's step of {f.h:.2g} that is {about(f.noise)} tolerances."
+            )
+        case UnresolvedStep():
+            limit = f"at {at}, time in {precision_label(run.clock.arithmetic.name)} allows none below "
+            limit += f"{f.smallest_step:.1e}" + ", which leaves no room to retry one" * (
+                f.h >= f.smallest_step
+            )
+            limit = f"that underflows in {working}" if f.h > RETRY_MARGIN * f.smallest_step else limit
+            return f"The solution needs steps of {f.h:.1e} here, in exact arithmetic too, but {limit}."
+        case RoundedStageTimes():
+            return (
+                f"Near {at}, times are only known to about {abs(f.t) * run.clock.arithmetic.eps / 2:.1e}, "
+                "and f depends on t. With exact lines and an exact f, the rounded stage times alone put "
+                f"noise of {about(f.noise)} times the tolerance into a step of {f.h:.2g}."
+            )
+        case StabilityLimit():
+            loose = f" A tolerance {about(f.looser)} times looser takes the steps only to {f.h_loose:.2g}."
+            return (
+                "Stability, not accuracy, sets the step. The Jacobian has an eigenvalue near "
+                f"{complex_label(f.eigenvalue)}, far faster than the solution moves, and with steps of "
+                f"{f.h:.2g}, hλ = {complex_label(f.z)} is "
+                f"{'at the edge of' if AT_LIMIT * f.h >= f.h_loose else 'held inside'} the stability region."
+            ) + loose * (f.looser >= 10)
+        case UnstableFixedSteps():
+            return f"The steps are unstable: at {at}, |hλ| is {abs(f.z):.3g}, outside the stability region."
+        case Unexplained():
+            seen = f"{_PROPORTIONAL}, as with a rough f." if f.rough else run.integrator.message
+            return f"No experiment explains it. {seen}"
+    return " ".join((f.__doc__ or "").format(**asdict(f)).split())
+
+
+def advice(found: Examination) -> Iterator[Remedy]:
+    """What may help, but is not the harness's to run."""
+    for finding in found.findings:
+        text, span = "", found.case.run.span
+        match finding:
+            case Singularity(t=t) | Chatter(t=t):
+                end = time_label(t, span, before=True)
+                text = f"End the span before t = {end}, or stop there with an event; then check the model"
+            case NonFinite(overflow=True):
+                text = "Rescale y, or solve for its logarithm"
+            case NonFinite(t=t):
+                text = f"Check what f returns near t = {time_label(t, span)}, and keep it inside its domain"
+            case RandomF():
+                text = "Make f a function of t and y alone, or use a solver for stochastic equations"
+            case Cancellation() | RoughF():
+                text = "Rewrite f so that it keeps its digits"
+            case _ if finding.cause == Cause.STIFFNESS:
+                command = '# In your call of solve_ivp, write method="Radau"'
+                yield Remedy("Use an implicit solver, such as SciPy's Radau or BDF", command)
+        if text:
+            yield Remedy(text, f"# {text}")
