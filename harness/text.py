@@ -3,7 +3,8 @@
 import codecs
 import math
 import re
-from collections.abc import Mapping
+import tomllib
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +61,17 @@ def read_text(path: str | Path) -> str:
 def plain_signs(text: str) -> str:
     """Text with typographic minus signs and spaces replaced by those of a keyboard."""
     return text.translate(_LOOKALIKES)
+
+
+def parse_toml(text: str, advice: str, parse_float: Callable[[str], Any] = float) -> dict[str, Any]:
+    """A TOML document. An error quotes the line at fault, and ends with `advice`."""
+    try:
+        return tomllib.loads(text, parse_float=parse_float)
+    except (ValueError, RecursionError) as error:
+        line = re.search(r"at line (\d+)", str(error))
+        shown = f" in {quoted(text.split(chr(10))[int(line[1]) - 1].strip())}" if line else ""
+        reason = "its brackets nest too deeply" if isinstance(error, RecursionError) else str(error)[:200]
+        raise InputError(f"It is not valid TOML: {reason}{shown}. {advice}") from error
 
 
 def jsonable(value: Any) -> Any:

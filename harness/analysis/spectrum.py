@@ -28,7 +28,7 @@ _ACCOUNTING = re.compile(r"\([\d.]+\)")
 _PART = re.compile(r"(?<![a-z])(?:(re)(?:al)?|im(?:ag|aginary)?)(?![a-z])")
 # MATLAB prints a common factor above the values, as in `1.0e+03 *`.
 _COMMON_FACTOR = re.compile(rf"({_UNSIGNED}) \*")
-_LAYOUTS = "Write one eigenvalue a line, as -1.5+2i or as two columns `re im`."
+_LAYOUTS = "Write one eigenvalue per line, as -1.5+2i or as two columns `re im`."
 
 
 def as_points(values: ArrayLike, source: str = "The set of points") -> Complexes:
@@ -99,8 +99,8 @@ def parse_spectrum(text: str, source: str = "spectrum") -> Complexes:
         raise InputError(f"{source} holds no eigenvalues. {_LAYOUTS}")
     if commas == len(rows) and len(parts) != 2:
         raise InputError(
-            f"In {source}, a comma may be a decimal comma or part two columns. Use decimal points, or put "
-            "the heading `re,im` above the columns."
+            f"In {source}, a comma may be a decimal comma or separate two columns. Use decimal points, or "
+            "put the heading `re,im` above the columns."
         )
     values = _values(rows, source, swapped=parts == ["", "re"])
     return as_points(factor * values, source)

@@ -9,17 +9,16 @@ from typer import Option
 from harness.cli import options
 from harness.cli.output import emit
 from harness.errors import InputError, quoted
+from harness.files import check_replaceable
 
 
+@options.with_settings(omit=("record",))
 def command(
     method: options.Method,
     problem: Annotated[str | None, Option(help="Rank on this problem, and confirm by running it.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE.rk", help="Write the best scheme here.")] = None,
-    tol: options.Tol = None,
-    rtol: options.Rtol = None,
-    atol: options.Atol = None,
-    steps: options.Steps = None,
-    precision: options.Precision = "float64",
+    *,
+    given: dict[str, Any],
     black_box: options.BlackBox = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the file if it is there.")] = False,
     as_json: options.Json = False,
@@ -31,12 +30,10 @@ def command(
 
     if out is not None and out.suffix.lower() != ".rk":
         raise InputError(f"--out takes a file whose name ends in .rk, not {quoted(out.name)}.")
-    if out is not None and out.exists() and not overwrite:
-        raise InputError(f"{out} exists. Choose another name, or replace it with --overwrite.")
+    if out is not None:
+        check_replaceable(out, overwrite=overwrite)
     posed = None if problem is None else as_problem(problem, black_box=black_box)
-    found = improve(
-        method, posed, tol=tol, rtol=rtol, atol=options.tolerances(atol), steps=steps, precision=precision
-    )
+    found = improve(method, posed, **given)
     path = None if out is None else export(found.scheme, out, overwrite=overwrite)
 
     def readable() -> Any:

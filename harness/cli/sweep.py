@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -13,6 +13,7 @@ _INTERRUPTED = 130
 _Many = list[str] | None
 
 
+@options.with_settings(axes=True)
 def command(
     study: Annotated[
         Path | None, Argument(metavar="STUDY.toml", help="A study file. Options replace its keys.")
@@ -20,52 +21,33 @@ def command(
     method: Annotated[_Many, Option(metavar="NAME", help="A method's name or file.")] = None,
     form: Annotated[_Many, Option(metavar="NAME", help="Run each method in this form.")] = None,
     problem: Annotated[_Many, Option(metavar="NAME", help="A problem's name or file.")] = None,
-    tol: Annotated[
-        _Many, Option(metavar="A[..B]", help="Absolute tolerance, or every power of ten from A to B.")
-    ] = None,
-    rtol: Annotated[_Many, Option(metavar="A[..B]", help="Relative tolerance, as in SciPy.")] = None,
-    atol: Annotated[
-        str | None,
-        Option(
-            metavar="A[..B]", help="As in SciPy: one, one a component (A,B,C), or a range beside --rtol's."
-        ),
-    ] = None,
-    steps: Annotated[_Many, Option(metavar="A[..B]", help="Equal steps, doubled from A up to B.")] = None,
-    precision: Annotated[
-        _Many, Option(metavar="NAME", help="Working precision, as for run. [default: float64]")
-    ] = None,
-    reference: Annotated[str | None, Option(help="auto, mpmath, mpfr or quad. [default: auto]")] = None,
-    reference_bits: Annotated[int | None, Option(help="Its bits. [default: from the method]")] = None,
-    record: Annotated[
-        str | None, Option(help="What to keep: stages, steps or end. [default: stages]")
-    ] = None,
-    max_steps: options.MaxSteps = None,
-    controller: Annotated[str | None, Option(help="standard or scipy. [default: standard]")] = None,
-    first_step: options.FirstStep = None,
-    largest_step: Annotated[float | None, Option(help="Longest step allowed; SciPy's max_step.")] = None,
-    time_precision: options.TimePrecision = None,
-    t_shift: Annotated[bool | None, Option(help="Count time from the start of the span.")] = None,
+    *,
+    given: dict[str, Any],
     black_box: Annotated[bool | None, Option(help="Evaluate f in float64 even in the reference.")] = None,
     diagnose: Annotated[bool | None, Option(help="Find the cause of each failure.")] = None,
     budget: Annotated[
         bool | None, Option(help="Store every run's error budget, or none. [default: the cheap ones]")
     ] = None,
-    jobs: Annotated[int | None, Option(help="Worker processes. [default: one a core]")] = None,
+    jobs: Annotated[int | None, Option(help="Worker processes. [default: one per core]")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Run methods × forms × problems × precisions × tolerances.
+    """Run methods × forms × problems × settings.
 
-    Repeat --method, --form, --problem, --precision, --tol, --rtol or --steps for more values.
+    Repeat an option for more values. A..B is every power of ten from A to B, or steps doubled from A up to B.
+    --atol is one value, one per component (A,B,C), or a range that is paired with that of --rtol.
     With --out, the same command goes on where it was stopped, and a larger study runs only what is new.
     """
-    # Every parameter but this one is a keyword of `sweep`.
-    keywords = {name: value for name, value in locals().items() if name != "as_json"}
+    # Every parameter but these is a keyword of `sweep`.
+    keywords = {name: value for name, value in locals().items() if name not in ("as_json", "given")} | given
 
     from harness.reporting.text.sweep import describe_sweep
     from harness.studies.sweep import sweep
+
+    if out is not None:  # before the sweep, so that the report takes the folder's lock as the sweep drops it
+        from harness.reporting.html.report import write_report
 
     counts: list[int] = []
     with progress("Sweeping") as advance:
@@ -86,9 +68,6 @@ def command(
             if isinstance(error, OSError):
                 raise
             raise Exit(_INTERRUPTED) from None
-    data = {**results.to_dict(), "reused": counts[0], "out": out, "report": None}
-    if out is not None:
-        from harness.reporting.html.report import write_report
-
-        data["report"] = write_report(out)
-    emit(as_json, data, lambda: describe_sweep(results, data["report"]))
+    report = None if out is None else write_report(out)
+    data = {**results.to_dict(), "reused": counts[0], "out": out, "report": report}
+    emit(as_json, data, lambda: describe_sweep(results, report))

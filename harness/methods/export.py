@@ -9,6 +9,7 @@ from typing import Any
 
 from harness.arithmetic.exact import Exact, format_exact
 from harness.errors import HarnessWarning, InputError, quoted
+from harness.files import write_file
 from harness.methods.forms.butcher import butcher_form
 from harness.methods.lookup import as_scheme
 from harness.methods.scheme import Scheme
@@ -40,15 +41,9 @@ def export(method: Any, path: str | Path, *, overwrite: bool = False) -> Path:
         raise InputError(f"Cannot tell what to write to {quoted(path.name)}. End it in .rk, .json or .py.")
     text = write(as_scheme(method))
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("w" if overwrite else "x", encoding="utf-8", errors="replace", newline="\n") as file:
-            file.write(text)
+        write_file(path.resolve() if path.is_symlink() else path, text, overwrite=overwrite)
     except OSError as error:
-        if isinstance(error, FileExistsError) and path.is_file():
-            raise InputError(
-                f"{path} exists. Choose another name, or replace it with --overwrite (overwrite=True)."
-            ) from error
-        raise InputError(f"Cannot write {path}: {error.strerror}. Check the path.") from error
+        raise InputError(f"Cannot write {path}: {error.strerror}. Any earlier file is unchanged.") from error
     return path
 
 
@@ -72,8 +67,8 @@ def to_nodepy(method: Any) -> Any:
 def _json_text(scheme: Scheme) -> str:
     tableau = tableau_of(scheme)
     vectors = {"b": tableau.b, "c": tableau.c, "e": tableau.e, "e_coarse": tableau.e_coarse}
-    data: dict[str, Any] = {"name": scheme.name, "A": [_spelled(row, scheme.stages) for row in tableau.A]}
-    data |= {key: _spelled(row) for key, row in vectors.items() if row is not None}
+    data: dict[str, Any] = {"name": scheme.name, "A": [_as_text(row, scheme.stages) for row in tableau.A]}
+    data |= {key: _as_text(row) for key, row in vectors.items() if row is not None}
     if not is_butcher(scheme):
         data["scheme"] = scheme.body.split("\n")
     return _row_per_line(data) + "\n"
@@ -91,15 +86,15 @@ def _nodepy_arrays(scheme: Scheme) -> tuple[str, dict[str, Any]]:
         warnings.warn(
             "nodepy has no place for error_coarse, so it is left out.", HarnessWarning, stacklevel=3
         )
-    arrays: dict[str, Any] = {"c": _spelled(tableau.c)}
+    arrays: dict[str, Any] = {"c": _as_text(tableau.c)}
     if is_butcher(scheme):
-        arrays |= {"A": [_spelled(row, s) for row in tableau.A], "b": _spelled(tableau.b)}
+        arrays |= {"A": [_as_text(row, s) for row in tableau.A], "b": _as_text(tableau.b)}
     else:
         rows = _shu_osher_rows(scheme)
-        arrays |= {"alpha": [_spelled(row[:s]) for row in rows], "beta": [_spelled(row[s:]) for row in rows]}
+        arrays |= {"alpha": [_as_text(row[:s]) for row in rows], "beta": [_as_text(row[s:]) for row in rows]}
     if tableau.bhat is None:
         return "ExplicitRungeKuttaMethod", arrays
-    return "ExplicitRungeKuttaPair", {**arrays, "bhat": _spelled(tableau.bhat)}
+    return "ExplicitRungeKuttaPair", {**arrays, "bhat": _as_text(tableau.bhat)}
 
 
 def _shu_osher_rows(scheme: Scheme) -> list[list[Exact]]:
@@ -125,7 +120,7 @@ def is_butcher(scheme: Scheme) -> bool:
     return scheme.lines == butcher_form(tableau_of(scheme), scheme.name).lines
 
 
-def _spelled(row: Iterable[Exact], length: int = 0) -> list[str]:
+def _as_text(row: Iterable[Exact], length: int = 0) -> list[str]:
     entries = [format_exact(entry) for entry in row]
     return entries + ["0"] * (length - len(entries))
 

@@ -7,8 +7,8 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from harness.integration.integrator import Outcome
 from harness.integration.settings import Settings
+from harness.integration.steps import Outcome
 from harness.methods.cost import cost_of
 from harness.methods.forms.rewritings import AS_WRITTEN, rewritings
 from harness.methods.lookup import MethodLike, as_scheme
@@ -16,7 +16,7 @@ from harness.methods.scheme import Scheme
 from harness.prediction.floor import Floor, predict_floor
 from harness.problems.lookup import as_problem
 from harness.problems.problem import Problem
-from harness.rewriting.trial_problem import stand_in, trial_settings
+from harness.rewriting.trial_problem import default_problem, trial_settings
 from harness.roundoff.lockstep import lockstep
 from harness.roundoff.result import Run
 
@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 
 # A rewriting is worth having if it halves the roundoff, or the steps, or makes a failing run complete.
 WORTHWHILE = 2.0
-# Scores this close count as equal, and the cheaper scheme goes first.
+# Scores this close differ by less than the prediction's error, so they count as equal,
+# and the cheaper scheme goes first.
 _TIE = 1.25
 _MOST_TRIALS = 4
 
@@ -37,7 +38,7 @@ class Improvement:
     Attributes:
         scheme: It has the original's tableau in exact arithmetic, and is the original if nothing is gained.
         rewriting: What was done, as named in `candidates`; "as written" if nothing.
-        candidates: A row for each rewriting, best predicted first: its price per unknown and step, what is
+        candidates: A row for each rewriting, best predicted first: its cost per unknown and step, what is
             predicted of it, and what was measured if it was run.
         problem, settings: What it was ranked on. Unless `confirmed` by runs, the problem is a stand-in.
         gain: The original's roundoff error over this scheme's; infinite if only this one completes.
@@ -75,16 +76,16 @@ class Improvement:
         steps = self.settings.steps
         where = f"{self.problem} " + (f"in {steps:,} steps" if steps else f"at {self.settings.tolerance:g}")
         place = f"On {where}" if self.confirmed else f"On the stand-in {where}"
-        said = [f"{place}, {self.method} as written {self._fate(old)}."]
+        said = [f"{place}, {self.method} as written {self._outcome_text(old)}."]
         if self.improved:
-            said.append(f"Rewritten ({self.rewriting}), it {self._fate(new)}.")
+            said.append(f"Rewritten ({self.rewriting}), it {self._outcome_text(new)}.")
             said += (
                 [f"That is {float(f'{self.gain:.2g}'):,g} times less roundoff."]
                 if self.gain and 1 < self.gain < math.inf
                 else []
             )
             said.append(
-                f"A step takes {new['operations']:,} operations an unknown in place of "
+                f"A step takes {new['operations']:,} operations per unknown in place of "
                 f"{old['operations']:,}, and {new['registers']:,} work vectors in place of "
                 f"{old['registers']:,}."
             )
@@ -120,7 +121,7 @@ class Improvement:
             f"{best['operations']:,} operations and {best['registers']:,} work vectors."
         ]
 
-    def _fate(self, row: dict[Any, Any]) -> str:
+    def _outcome_text(self, row: dict[Any, Any]) -> str:
         if not self.confirmed:
             error = row["predicted_roundoff"]
             if error is None or math.isnan(error):
@@ -151,7 +152,7 @@ def improve(
     import pandas as pd
 
     scheme = as_scheme(method)
-    posed = stand_in(scheme) if problem is None else as_problem(problem)
+    posed = default_problem(scheme) if problem is None else as_problem(problem)
     accuracy = {"tol": tol, "rtol": rtol, "atol": atol, "steps": steps}
     settings = trial_settings(scheme, posed, {"record": "end", **accuracy, **options})
     schemes = rewritings(scheme)
@@ -199,7 +200,7 @@ def _measured(run: Run) -> _Score:
 
 
 def _ranked(schemes: dict[str, Scheme], scores: dict[str, _Score]) -> list[str]:
-    """By roundoff times steps: a scheme that crawls also averages its noise, but at a price."""
+    """By roundoff times steps: more steps average the roundoff out, so they must not count as a gain."""
     products = {label: score.roundoff * score.steps for label, score in scores.items()}
     tied = _TIE * min(products.values())
     return sorted(scores, key=lambda label: (max(products[label], tied), cost_of(schemes[label].program)))

@@ -1,4 +1,4 @@
-"""A results folder: which files are the harness's, who may write there, and writing all or nothing."""
+"""A results folder: which files are the harness's, and the lock that admits one writer."""
 
 import json
 import os
@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError
+from harness.files import write_file
 from harness.text import jsonable
 
 FORMAT, FORMAT_VERSION = "roundoff-harness results", 1
@@ -30,17 +31,22 @@ _INSIDE = {
 OVERWRITE_ADVICE = "Choose another folder, or replace them with --overwrite (overwrite=True)."
 
 
+def read_json(path: Path) -> dict[str, Any]:
+    """The object in a stored JSON file; empty if the file is absent or damaged."""
+    with suppress(OSError, ValueError, RecursionError):
+        if isinstance(data := json.loads(path.read_bytes()), dict):
+            return data
+    return {}
+
+
 def read_manifest(folder: Path) -> dict[str, Any] | None:
     """The folder's manifest, of any version; None if it has none that the harness wrote."""
-    try:
-        manifest = json.loads((folder / MANIFEST).read_bytes())
-    except (OSError, ValueError, RecursionError):
-        return None
-    return manifest if isinstance(manifest, dict) and manifest.get("format") == FORMAT else None
+    manifest = read_json(folder / MANIFEST)
+    return manifest if manifest.get("format") == FORMAT else None
 
 
 def stored_manifest(folder: Path) -> dict[str, Any] | None:
-    """What the harness has stored in a folder that it may write in. Any other folder is refused."""
+    """The manifest, or None for a new folder. Raises `InputError` if the harness must not write there."""
     try:
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     except (OSError, ValueError) as error:
@@ -86,27 +92,14 @@ def claimed(folder: Path) -> Iterator[None]:
 
 
 def scratch(folder: Path) -> Path:
-    """A new empty folder on the same disk, for work that is not finished. It ends with the claim."""
+    """A new empty folder on the same disk, for work that is not finished. It is removed with the lock."""
     path = folder.absolute() / _PARTIAL / uuid.uuid4().hex
     path.mkdir(parents=True)
     return path
 
 
-def publish(finished: Path, target: Path) -> None:
-    """Move a file, or a folder of files, into place. It reaches the disk before it gets its name."""
-    for path in finished.iterdir() if finished.is_dir() else [finished]:
-        with path.open("rb+") as file:
-            os.fsync(file.fileno())
-    target.parent.mkdir(parents=True, exist_ok=True)
-    finished.replace(target)
-
-
 def write(folder: Path, name: str, content: bytes) -> None:
-    """Write a file of the folder whole, or not at all."""
-    draft = scratch(folder) / "draft"
-    draft.write_bytes(content)
-    publish(draft, folder / name)
-    draft.parent.rmdir()
+    write_file(folder / name, content)
 
 
 def json_bytes(data: Any) -> bytes:
@@ -117,8 +110,7 @@ def note_files(folder: str | Path, paths: Iterable[str | Path]) -> None:
     """Record more files inside the folder, such as figures, as the harness's: overwriting removes them."""
     root = Path(folder).resolve()
     names = {Path(path).resolve().relative_to(root).as_posix() for path in paths}
-    with (root / _ADDED).open("a", encoding="utf-8") as file:
-        file.writelines(f"{name}\n" for name in sorted(names.difference(_noted(root))))
+    write_file(root / _ADDED, "".join(f"{name}\n" for name in sorted(names.union(_noted(root)))))
 
 
 def _noted(folder: Path) -> list[str]:

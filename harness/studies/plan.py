@@ -1,5 +1,6 @@
 """From a study to its runs. Whatever can be refused is refused here, before any work is done."""
 
+import pickle
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -13,39 +14,39 @@ from harness.methods.scheme import Scheme
 from harness.problems.lookup import as_problem
 from harness.problems.problem import Problem
 from harness.roundoff.reference import choose_reference
+from harness.studies.jobs import Inputs
 from harness.studies.provenance import run_id
-from harness.studies.store import entry
 from harness.studies.study import Study
-from harness.studies.workers.serialization import Parcel, pack
+from harness.studies.workers.serialization import SerializedProblem, serialize
 
 _Named = TypeVar("_Named", Scheme, Problem)
 
 
 @dataclass(frozen=True)
-class Case:
+class PlannedRun:
     """One run of a sweep."""
 
     run: str
     scheme: Scheme
     problem: Problem
-    parcel: Parcel
+    serialized: SerializedProblem
     settings: Settings
 
-    def entry(self) -> dict[str, Any]:
-        return entry(self.run, self.scheme.name, self.problem.name, self.settings)
+    def inputs(self) -> Inputs:
+        return Inputs(pickle.dumps(self.scheme), self.serialized, self.settings)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`notes` tell of the forms that were left out."""
+    """The runs of a study. `notes` name the forms that were left out."""
 
-    cases: list[Case]
+    cases: list[PlannedRun]
     schemes: list[Scheme]
     notes: list[str]
 
 
 def make_plan(study: Study, *, remote: bool) -> Plan:
-    """The study's runs: by problem, then method, then precision, then tolerance."""
+    """The study's runs: by problem, then method, then settings."""
     notes: list[str] = []
     schemes = _distinct(
         "methods", (s for method in study.methods for s in _forms(method, study.forms, notes))
@@ -57,9 +58,11 @@ def make_plan(study: Study, *, remote: bool) -> Plan:
     _check(schemes, problems, study.settings)
     for note in notes:
         warnings.warn(note, HarnessWarning, stacklevel=3)
-    parcels = {problem: pack(given[problem], problem, remote=remote) for problem in problems}
+    serialized = {problem: serialize(given[problem], problem, remote=remote) for problem in problems}
     cases = [
-        Case(run_id(scheme, problem, settings, study.budget), scheme, problem, parcels[problem], settings)
+        PlannedRun(
+            run_id(scheme, problem, settings, study.budget), scheme, problem, serialized[problem], settings
+        )
         for problem in problems
         for scheme in schemes
         for settings in study.settings
@@ -91,7 +94,7 @@ def _distinct(kind: str, items: Iterable[_Named]) -> list[_Named]:
 def _check(schemes: list[Scheme], problems: list[Problem], settings: list[Settings]) -> None:
     # The runs give their own warnings.
     with warnings.catch_warnings(action="ignore"):
-        for each in {each.precision: each for each in settings}.values():
+        for each in {(s.precision, s.reference, s.reference_bits): s for s in settings}.values():
             choose_reference(problems[0], each, 1.0)
         if settings[0].steps is None:
             for scheme in schemes:

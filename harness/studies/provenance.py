@@ -14,8 +14,8 @@ from harness.methods.scheme import Scheme
 from harness.problems.problem import Problem
 from harness.version import __version__
 
-# The packages and libraries whose code can change a number in a run.
-_NUMERICAL_PACKAGES = ("arithmetic", "methods", "problems", "analysis", "integration", "diagnosis")
+# No edit of these packages can change a number in a run.
+_NOT_NUMERICAL = ("cli", "reporting", "studies", "frontends", "rewriting")
 _NUMERICAL_LIBRARIES = ("gmpy2", "mpmath", "numpy", "numpy-quaddtype", "python-flint", "scipy")
 
 
@@ -35,19 +35,16 @@ def versions() -> dict[str, str]:
 
 
 @cache
-def source_digest() -> str:
-    """A digest of the numerical code, which an edit changes even where the version stays the same."""
+def code_digests() -> tuple[str, str]:
+    """Digests of the numerical code, and of that code with the versions of the libraries that it calls."""
     root = Path(__file__).parents[1]
-    files = [path for name in _NUMERICAL_PACKAGES for path in (root / name).rglob("*.py")]
-    return digest({path.relative_to(root).as_posix(): path.read_text("utf-8") for path in files})
-
-
-def code_digest() -> str:
-    """A digest of the numerical code and of the versions of the libraries that it calls."""
-    return digest(source_digest(), [versions().get(name) for name in _NUMERICAL_LIBRARIES])
+    paths = (path for path in root.glob("*/**/*.py") if path.relative_to(root).parts[0] not in _NOT_NUMERICAL)
+    files = {path.relative_to(root).as_posix(): path for path in paths}
+    source = digest({name: path.read_text("utf-8") for name, path in files.items()})
+    return source, digest(source, [versions().get(name) for name in _NUMERICAL_LIBRARIES])
 
 
 def run_id(scheme: Scheme, problem: Problem, settings: Settings, *more: Any) -> str:
     """A name for a run that changes with anything that could change what is stored for it."""
     method, posed = (scheme.name, scheme.fingerprint), (problem.name, problem.fingerprint)
-    return digest(code_digest(), method, posed, settings.to_dict(), more)
+    return digest(code_digests(), method, posed, settings.to_dict(), more)

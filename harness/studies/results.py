@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from harness.errors import InputError, quoted, unknown_name
+from harness.files import write_file
 from harness.methods.language import parse_scheme
 from harness.methods.scheme import Scheme
 from harness.roundoff.budget import Budget
@@ -42,7 +43,7 @@ class Results:
 
     @cached_property
     def floors(self) -> pd.DataFrame:
-        """A row for each method, problem and precision: where it fails, and where it was predicted to."""
+        """A row for each series (`tables.SERIES`): where it fails, and where it was predicted to."""
         return floor_table(self.summary)
 
     @property
@@ -75,7 +76,7 @@ class Results:
 
     def diagnosis(self, run: str) -> dict[str, Any] | None:
         """A run's diagnosis, as `harness diagnose --json` prints it; None if it has none."""
-        return store.read_part(self.folder, self._known(run), store.DIAGNOSIS)
+        return files.read_json(self.folder / files.RUNS / self._known(run) / store.DIAGNOSIS) or None
 
     def to_dict(self) -> dict[str, Any]:
         """What `harness sweep --json` prints."""
@@ -128,28 +129,26 @@ def load(folder: str | Path) -> Results:
             f"{files.FORMAT_VERSION}. Upgrade roundoff-harness."
         )
     try:
-        rows = [row for entry in manifest["runs"] if (row := _row(path, entry)) is not None]
+        rows = [row for known in labels(manifest["runs"]) if (row := _row(path, known)) is not None]
         return Results(path, manifest, summary_table(rows))
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"The results in {folder} are damaged ({error!r}). Make them again.") from error
 
 
-def _row(folder: Path, entry: Mapping[str, Any]) -> dict[str, Any] | None:
-    if not re.fullmatch("[0-9a-f]{16}", run := entry["run"]):
+def _row(folder: Path, known: Mapping[str, Any]) -> dict[str, Any] | None:
+    if not re.fullmatch("[0-9a-f]{16}", run := known["run"]):
         raise ValueError(f"{run} is not the name of a run")
-    if (row := store.read_part(folder, run, store.ROW)) is None:
-        return None
-    diagnosis = store.read_part(folder, run, store.DIAGNOSIS) or {}
-    return {**row, **labels(entry), "cause": diagnosis.get("cause")}
+    row, found = (files.read_json(folder / files.RUNS / run / name) for name in (store.ROW, store.DIAGNOSIS))
+    return {**known, **row, "cause": found.get("cause")} if row else None
 
 
 def export_tables(folder: Path) -> Results:
     """Write the summary and the floors of the runs that have ended."""
     results = load(folder)
-    files.write(folder, files.SUMMARY_CSV, csv_bytes(results.summary))
-    files.write(folder, files.SUMMARY_PARQUET, results.summary.to_parquet(index=False))
+    write_file(folder / files.SUMMARY_CSV, csv_bytes(results.summary))
+    write_file(folder / files.SUMMARY_PARQUET, results.summary.to_parquet(index=False))
     if results.manifest["kind"] == "sweep":
-        files.write(folder, files.FLOORS_CSV, csv_bytes(results.floors))
+        write_file(folder / files.FLOORS_CSV, csv_bytes(results.floors))
     return results
 
 
@@ -192,7 +191,7 @@ def save(
         if diagnosis is not None:
             (draft / store.DIAGNOSIS).write_bytes(files.json_bytes(diagnosis))
         files.clear(path)
-        entry = store.entry(name, run.scheme.name, run.problem.name, run.settings)
+        entry = store.entry(name, run.scheme, run.problem, run.settings)
         store.write_manifest(path, "run" if diagnosis is None else "diagnose", command, [run.scheme], [entry])
         store.publish_run(draft, path, name)
         return export_tables(path)

@@ -1,32 +1,39 @@
 """A study: what a sweep is to run, from keywords or from a TOML file."""
 
+import math
 import os
-import re
 import shlex
-import tomllib
+from collections import ChainMap
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
-from harness.errors import InputError, quoted, unknown_name
+from harness.errors import InputError, located, quoted, unknown_name
 from harness.integration.settings import Settings
 from harness.methods.forms.registry import FORMS
 from harness.methods.lookup import is_file_name, split_form
-from harness.studies.axes import listed, split, step_counts, tolerances
-from harness.text import decode, plain_signs, read_bytes
+from harness.studies.axes import ACCURACY_SETTINGS, MAX_RUNS, SETTING_TYPES, axis, listed, split
+from harness.text import decode, parse_toml, plain_signs, read_bytes
 
-MAX_RUNS = 100_000
 MAX_STUDY_BYTES = 2**20
 
-_SETTINGS = [setting.name for setting in fields(Settings)]
-_KEYS = ["methods", "forms", "problems", *_SETTINGS, "diagnose", "budget", "black_box"]
+_KEYS = ["methods", "forms", "problems", *SETTING_TYPES, "diagnose", "budget", "black_box"]
 _ALIASES = {
     **{key[:-1]: key for key in ("methods", "forms", "problems")},
     **dict.fromkeys(("tols", "tolerance", "tolerances"), "tol"),
     "precisions": "precision",
 }
-_SWITCHES = ("diagnose", "budget", "black_box", "t_shift")
+_SWITCHES = (
+    "diagnose",
+    "budget",
+    "black_box",
+    *(name for name, kind in SETTING_TYPES.items() if kind is bool),
+)
+_TOML_ADVICE = (
+    'Put names, paths and ranges in straight quotes, as in tol = "1e-4..1e-13"; write paths with /.'
+)
 _ACCURACIES = ({"tol"}, {"rtol", "atol"}, {"steps"})
 
 
@@ -49,7 +56,7 @@ class Study:
 
 def make_study(path: str | Path | None, options: Mapping[str, Any]) -> Study:
     """The study of a file, of options, or of a file with options that replace its keys."""
-    given = _spelled(options)
+    given = _canonical_keys(options)
     if path is None:
         return _study(given)
     if not isinstance(path, str | os.PathLike):
@@ -59,13 +66,12 @@ def make_study(path: str | Path | None, options: Mapping[str, Any]) -> Study:
         if group & given.keys():
             others = set().union(*_ACCURACIES) - group
             stored = {key: value for key, value in stored.items() if key not in others}
-    try:
+    with located(path):
         return _study(stored | given)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
 
 
-def _spelled(options: Mapping[str, Any]) -> dict[str, Any]:
+def _canonical_keys(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that are not None, under the names of `_KEYS`."""
     spelled: dict[str, Any] = {}
     for written, value in options.items():
         name = written.strip().lower().replace("-", "_")
@@ -82,7 +88,8 @@ def _spelled(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def _study(options: Mapping[str, Any]) -> Study:
     for key in _SWITCHES:
-        if not isinstance(options.get(key, False), bool):
+        values = listed(options.get(key)) if key in SETTING_TYPES else [options.get(key, False)]
+        if not all(isinstance(value, bool) for value in values):
             raise InputError(f"{key} is true or false, without quotes, not {quoted(str(options[key]))}.")
     methods, problems = listed(options.get("methods")), listed(options.get("problems"))
     if not methods or not problems:
@@ -94,16 +101,15 @@ def _study(options: Mapping[str, Any]) -> Study:
     for form in forms:
         if form not in FORMS:
             raise unknown_name("form", form, FORMS)
-    accuracies, precisions = _accuracies(options), split(options.get("precision")) or [Settings.precision]
-    count = len(methods) * max(len(forms), 1) * len(problems) * len(accuracies) * len(precisions)
+    names = [name for name in SETTING_TYPES if name not in ACCURACY_SETTINGS and listed(options.get(name))]
+    # The accuracy is the innermost axis.
+    axes = [*([{name: value} for value in axis(name, options[name])] for name in names), _accuracies(options)]
+    count = len(methods) * max(len(forms), 1) * len(problems) * math.prod(map(len, axes))
+    if not count:
+        raise InputError("The list of tolerances or steps is empty. Give at least one value.")
     if count > MAX_RUNS:
         raise InputError(f"This study has {count:,} runs, and the limit is {MAX_RUNS:,}. Divide it.")
-    shared = {key: options[key] for key in _SETTINGS if key in options}
-    settings = [
-        Settings(**{**shared, **accuracy, "precision": precision})
-        for precision in precisions
-        for accuracy in accuracies
-    ]
+    settings = [Settings(**ChainMap(*parts)) for parts in product(*axes)]
     diagnose, black_box = (options.get(key, False) for key in ("diagnose", "black_box"))
     unique = list(dict.fromkeys(settings))
     return Study(methods, forms, problems, unique, diagnose, options.get("budget"), black_box)
@@ -112,22 +118,15 @@ def _study(options: Mapping[str, Any]) -> Study:
 def _accuracies(options: Mapping[str, Any]) -> list[dict[str, Any]]:
     if sum(bool(group & options.keys()) for group in _ACCURACIES) != 1:
         raise InputError("Give exactly one of: tolerances (tol 1e-4..1e-13), rtol with atol, or steps.")
-    found: list[dict[str, Any]]
-    if "tol" in options:
-        found = [{"tol": tol} for tol in tolerances("tol", options["tol"])]
-    elif "steps" in options:
-        found = [{"steps": steps} for steps in step_counts(options["steps"])]
-    else:
-        found = _mixed(options.get("rtol"), options.get("atol"))
-    if not found:
-        raise InputError("The list of tolerances or steps is empty. Give at least one value.")
-    return found
+    if options.keys() & {"rtol", "atol"}:
+        return _mixed(options.get("rtol"), options.get("atol"))
+    return [{name: value} for name in ("tol", "steps") for value in axis(name, options.get(name))]
 
 
 def _mixed(rtol: Any, atol: Any) -> list[dict[str, Any]]:
-    """A list as atol has an entry a component, as in SciPy; a range goes down in step with rtol."""
-    rtols: list[Any] = [None] if rtol is None else tolerances("rtol", rtol)
-    atols = tolerances("atol", atol)
+    """A list as atol has one entry per component, as in SciPy; a range goes down in step with rtol."""
+    rtols: list[Any] = [None] if rtol is None else axis("rtol", rtol)
+    atols = axis("atol", atol)
     if not any(".." in str(item) for item in listed(atol)):
         if atol is not None and not atols:
             return []
@@ -148,20 +147,8 @@ def _read(path: Path) -> dict[str, Any]:
     if len(data) > MAX_STUDY_BYTES:
         raise InputError(f"{path} is over the limit of 1 MiB for a study file. Is it the right file?")
     text = plain_signs(decode(data, str(path)))
-    try:
-        options = _spelled(tomllib.loads(text))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    except (ValueError, RecursionError) as error:
-        line = re.search(r"at line (\d+)", str(error))
-        shown = f" in {quoted(text.split(chr(10))[int(line[1]) - 1].strip())}" if line else ""
-        raise InputError(
-            f"{path} is not a TOML study file: {str(error)[:200]}{shown}. Names, paths and ranges go "
-            'in straight quotes, as in tol = "1e-4..1e-13"; write paths with / and comments after #.'
-        ) from error
-    for key in ("max_steps", "reference_bits"):
-        if isinstance(options.get(key), str) and re.fullmatch("[0-9]{1,30}", options[key].strip()):
-            options[key] = int(options[key])
+    with located(path):
+        options = _canonical_keys(parse_toml(text, _TOML_ADVICE))
     for key, locate in (("methods", _method_beside), ("problems", _problem_beside)):
         if key in options:
             names = listed(options[key])
@@ -183,13 +170,13 @@ def _problem_beside(problem: str, folder: Path) -> str:
 def command_for(path: str | Path | None, options: Mapping[str, Any], out: str | Path | None) -> str | None:
     """The command that makes the same sweep; None if a method or a problem exists only in memory."""
     words = ["harness", "sweep", *([] if path is None else [str(path)])]
-    for key, value in sorted(_spelled(options).items(), key=lambda item: _KEYS.index(item[0])):
+    for key, value in sorted(_canonical_keys(options).items(), key=lambda item: _KEYS.index(item[0])):
         flag = (key[:-1] if key in ("methods", "forms", "problems") else key).replace("_", "-")
         values = listed(value)
         if key in ("methods", "problems") and not all(isinstance(v, str | os.PathLike) for v in values):
             return None
         if key in _SWITCHES:
-            words.append(f"--{flag}" if value else f"--no-{flag}")
+            words += [f"--{flag}" if item else f"--no-{flag}" for item in values]
         elif key == "atol":
             words += ["--atol", ",".join(map(str, values))]
         else:

@@ -1,4 +1,4 @@
-"""A sweep: methods × forms × problems × precisions × tolerances, run in parallel and stored."""
+"""A sweep: methods × forms × problems × settings, run in parallel and stored."""
 
 import shutil
 import tempfile
@@ -11,15 +11,17 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import HarnessWarning, InputError
+from harness.studies.execution import MAX_JOBS, Execution
 from harness.studies.folder import claimed, clear_derived, scratch, stored_manifest
 from harness.studies.plan import Plan, make_plan
+from harness.studies.provenance import code_digests
 from harness.studies.results import Results, export_tables, load
-from harness.studies.resuming import take_over, undiagnosed, unfinished
+from harness.studies.resuming import prepare_folder, undiagnosed, unfinished
 from harness.studies.store import FAILED
 from harness.studies.study import Study, command_for, make_study
 from harness.studies.workers.cluster import Cluster
-from harness.studies.workers.execution import MAX_JOBS, Execution, Workers
 from harness.studies.workers.processes import Processes, usable_cores
+from harness.studies.workers.protocol import Workers
 
 
 def sweep(
@@ -32,14 +34,14 @@ def sweep(
     progress: Callable[[int, int], None] | None = None,
     **options: Any,
 ) -> Results:
-    """Run every method in every form on every problem, at every precision and tolerance.
+    """Run every method in every form on every problem, with every combination of settings.
 
     Args:
         study: A TOML file with the keys below. Keywords replace what it gives for them.
         out: The results folder. The same call goes on where an interrupted one stopped, and a larger study
             runs only what is new. By default it is temporary, and lasts as long as the results do.
         overwrite: Remove the results that are in `out`, and start afresh.
-        jobs: The number of worker processes; by default one a core.
+        jobs: The number of worker processes; by default one per core.
         scheduler: The address of a Dask scheduler, whose workers then make the runs.
         progress: Called with the number of runs and diagnoses that are done, and with their total.
 
@@ -47,12 +49,11 @@ def sweep(
         methods, problems: Lists of names, paths or objects.
         forms: Each method runs in those of these that it has.
         tol, rtol, atol, steps: As for `run`, or lists, or ranges such as "1e-4..1e-13".
-        precision: One working precision, or a list.
         diagnose: Diagnose each run that stops short or lies below the observed floor.
         budget: Store every run's error budget, or none; by default those that are cheap.
         black_box: Evaluate f in float64 in the reference too.
 
-    Any other field of `Settings` holds for all runs.
+    Every other field of `Settings` takes one value or a list too, and all combinations are run.
     """
     # An iterator can be read only once, and both the study and its command need it.
     options = {key: list(value) if hasattr(value, "__next__") else value for key, value in options.items()}
@@ -61,11 +62,13 @@ def sweep(
         stored_manifest(Path(out))
     plan = make_plan(wanted, remote=scheduler is not None)
     with ExitStack() as stack:
-        cluster = None if scheduler is None else stack.enter_context(closing(Cluster(scheduler)))
+        cluster = None
+        if scheduler is not None:
+            cluster = stack.enter_context(closing(Cluster(scheduler, code_digests)))
         folder = Path(out if out is not None else tempfile.mkdtemp(prefix="harness-"))
         try:
             with claimed(folder):
-                take_over(folder, plan, command_for(study, options, out), overwrite=overwrite)
+                prepare_folder(folder, plan, command_for(study, options, out), overwrite=overwrite)
                 workers = cluster or Processes(scratch(folder), cores)
                 results = _execute(folder, wanted, plan, workers, progress or (lambda *_: None))
         except BaseException:
@@ -74,7 +77,7 @@ def sweep(
             raise
     if out is None:
         weakref.finalize(results, shutil.rmtree, folder, ignore_errors=True)
-    _tell_of_failures(results)
+    _warn_of_failures(results)
     return results
 
 
@@ -117,7 +120,7 @@ def _execute(
     return export_tables(folder)
 
 
-def _tell_of_failures(results: Results) -> None:
+def _warn_of_failures(results: Results) -> None:
     failed = results.summary[results.summary["outcome"] == FAILED]
     if len(failed):
         first = failed.iloc[0]

@@ -1,93 +1,83 @@
 """The tables that are made from a folder's runs: the summary, the floors, and their text as CSV."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from harness.integration.settings import Settings
+from harness.prediction.observed import observed_floor
+from harness.roundoff.result import SUMMARY_FIELDS, Run
+from harness.studies.axes import ACCURACY_SETTINGS, SETTING_TYPES, scalar_type
 from harness.studies.store import FAILED
 
+
+def _run_type(name: str) -> type:
+    member = getattr(Run, name, None)
+    getter = getattr(member, "fget", None) or getattr(member, "func", None)
+    return scalar_type(getter.__annotations__["return"] if getter else Run.__annotations__[name])
+
+
 # A column has one type however many runs failed, and whatever they left unknown.
-_COLUMNS = {
-    **dict.fromkeys(("run", "method", "problem", "precision"), "text"),
-    "tol": "float64",
-    "outcome": "text",
-    "t": "float64",
-    **dict.fromkeys(("accepted", "rejected", "evaluations"), "count"),
-    **dict.fromkeys(("global_error", "truncation_error", "roundoff_error"), "float64"),
-    **dict.fromkeys(
-        ("predicted_floor", "predicted_stall", "predicted_steps", "M0", "M_left", "eps", "size"), "float64"
-    ),
-    "reference": "text",
-    "reference_bits": "count",
-    "bound_holds": "flag",
-    "steps": "count",
-    **dict.fromkeys(("rtol", "atol"), "float64"),
-    "controller": "text",
-    "budget_unexplained": "float64",
-    **dict.fromkeys(("cause", "message", "notes"), "text"),
+_COLUMNS: dict[str, type] = {
+    **{"run": str, "method": str, "problem": str, "precision": str, "tol": float},
+    **{name: _run_type(name) for name in SUMMARY_FIELDS},
+    **SETTING_TYPES,
+    **{"variant": str, "budget_unexplained": float, "cause": str, "notes": str},
 }
-_SERIES = ["method", "problem", "precision"]
+# The runs of one series differ only in their tolerance or their number of steps.
+SERIES = ["method", "problem", "precision", "variant"]
 _FLOORS = ["fails_at", "failure", "observed_floor", "predicted_floor", "M0_eps", "M_eps", "best_error"]
 # What a spreadsheet would take for the start of a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def labels(entry: Mapping[str, Any]) -> dict[str, Any]:
-    """The columns that are known before a run is made, from its entry in the manifest."""
-    settings = entry["settings"]
-    atol = settings["atol"]
-    return {
-        **{name: entry[name] for name in ("run", "method", "problem")},
-        **{name: settings[name] for name in ("precision", "steps", "rtol", "controller")},
-        "tol": Settings(**{name: settings[name] for name in ("tol", "rtol", "atol", "steps")}).tolerance,
-        "atol": min(atol) if isinstance(atol, list | tuple) else atol,
-    }
+def varied_settings(entries: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The settings, other than precision and accuracy, that differ among a manifest's runs."""
+    names = (name for name in SETTING_TYPES if name not in ("precision", *ACCURACY_SETTINGS))
+    return [name for name in names if len({entry["settings"].get(name) for entry in entries}) > 1]
+
+
+def labels(entries: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """The columns that a manifest gives for each run. A setting that it lacks has its default."""
+    varied, rows = varied_settings(entries), []
+    for entry in entries:
+        stored = entry["settings"]
+        settings = Settings(**{name: stored[name] for name in SETTING_TYPES if name in stored})
+        row = {name: min(each) if isinstance(each, tuple) else each for name, each in vars(settings).items()}
+        row |= {"tol": settings.tolerance, "variant": ", ".join(f"{name}={row[name]}" for name in varied)}
+        rows.append(row | {name: entry[name] for name in ("run", "method", "problem")})
+    return rows
 
 
 def summary_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
-    """A row a run. Unknown text is empty, and an unknown number is NaN."""
+    """One row per run. Unknown text is empty, and an unknown number is NaN."""
     frame = pd.DataFrame(list(rows))
     frame = frame.reindex(columns=list(dict.fromkeys([*_COLUMNS, *frame.columns])))
     for name, kind in _COLUMNS.items():
-        if kind in ("text", "flag"):
-            blank = "" if kind == "text" else False
-            values = [blank if pd.isna(value) else value for value in frame[name]]
-            frame[name] = pd.Series(values, dtype=str if kind == "text" else bool)
+        if kind in (str, bool):
+            frame[name] = pd.Series([kind() if pd.isna(each) else each for each in frame[name]], dtype=kind)
         else:
-            whole = kind == "count" and frame[name].notna().all()
+            whole = kind is int and frame[name].notna().all()
             frame[name] = frame[name].astype("int64" if whole else "float64")
     return frame
 
 
 def floor_table(summary: pd.DataFrame) -> pd.DataFrame:
-    """A row for each method, problem and precision that was run at a tolerance."""
-    from harness.prediction.observed import observed_floor
-
+    """A row for each series that was run at a tolerance."""
     measured = summary[summary["tol"].notna() & (summary["outcome"] != FAILED)]
-    floors = []
-    for series, group in measured.groupby(_SERIES, sort=False):
-        rows = group.sort_values("tol", ascending=False)
-        stopped = rows[rows["outcome"] != "completed"]
-        floors.append(
-            (
-                *series,
-                stopped["tol"].max(),
-                stopped["outcome"].iloc[0] if len(stopped) else "",
-                observed_floor(rows),
-                _median(rows["predicted_floor"]),
-                _median(rows["M0"] * rows["eps"]),
-                _median(rows["M_left"] * rows["eps"]),
-                rows["global_error"].drop(stopped.index).min(),
-            )
-        )
-    frame = pd.DataFrame(floors, columns=[*_SERIES, *_FLOORS])
+    floors = [(*series, *_floors(group)) for series, group in measured.groupby(SERIES, sort=False)]
+    frame = pd.DataFrame(floors, columns=[*SERIES, *_FLOORS])
     return frame.astype({name: "float64" for name in _FLOORS if name != "failure"})
 
 
-def _median(values: "pd.Series[float]") -> float | None:
-    return float(values.median()) if values.notna().any() else None
+def _floors(series: pd.DataFrame) -> tuple[Any, ...]:
+    rows = series.sort_values("tol", ascending=False)
+    stopped = rows[rows["outcome"] != "completed"]
+    failure = stopped["tol"].max(), stopped["outcome"].iloc[0] if len(stopped) else ""
+    predicted = rows["predicted_floor"], rows["M0"] * rows["eps"], rows["M_left"] * rows["eps"]
+    best = rows["global_error"].drop(stopped.index).min()
+    return (*failure, observed_floor(rows), *(column.dropna().median() for column in predicted), best)
 
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:
@@ -102,5 +92,5 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
         return f"'{value}" if risky else value
 
     safe = frame.map(as_text)
-    counts = {name: "Int64" for name in safe.columns if _COLUMNS.get(name) == "count"}
+    counts = {name: "Int64" for name in safe.columns if _COLUMNS.get(name) is int}
     return safe.astype(counts).to_csv(index=False, lineterminator="\r\n").encode(errors="replace")

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from harness.studies import sweep as sweeping
-from harness.studies.workers import jobs
-from harness.studies.workers.serialization import unpack
+from harness.studies.workers.protocol import perform
+from harness.studies.workers.serialization import deserialize
 
 # Where TRAP names a file, f writes its process id there late in the span, and then hangs.
 _TRAPPED = """\
@@ -35,14 +35,14 @@ def inline(monkeypatch):
 
     class Inline:
         def __init__(self, *_):
-            unpack.cache_clear()
+            deserialize.cache_clear()
 
         def slots(self):
             return 1
 
         def call(self, job, draft):
             done.append(job.func.__name__)
-            return jobs.perform(job, draft)
+            return perform(job, draft)
 
         def close(self):
             pass

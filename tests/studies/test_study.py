@@ -104,7 +104,7 @@ def test_paths_in_a_study_file_start_from_its_folder():
         ('methods = "dp54"\ntol = 1e-4..1e-6', "line 2.*quotes"),
         ("[study]\ntol = 1", r"no \[tables\]"),
         ("methods = [{A = 1}]", "list of names"),
-        ("tol = " + "[" * 5000, "not a TOML"),
+        ("tol = " + "[" * 5000, "not valid TOML"),
         ("#" * 2**21, "limit"),
     ],
     ids=range(5),

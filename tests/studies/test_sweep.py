@@ -39,6 +39,24 @@ def test_each_row_is_the_run_that_it_names():
     assert not folder.exists()
 
 
+def test_any_setting_is_an_axis_and_a_column_and_parts_the_series():
+    study = SMALL | {"controller": "standard,scipy", "first_step": [0.01, 0.1], "record": "end"}
+    results = sweep(**study)
+    for row in results.summary.to_dict("records"):
+        options = {name: row[name] for name in ("tol", "controller", "first_step", "record")}
+        assert row["global_error"] == harness.run("bs32", "detest-a1", **options).global_error
+    assert len(results.summary) == 8
+    assert results.floors["variant"].tolist() == [
+        f"controller={name}, first_step={h}" for name in ("standard", "scipy") for h in (0.01, 0.1)
+    ]
+    assert set(results.summary) >= {
+        *harness.Settings(tol=1).to_dict(),
+        *harness.run("euler", "detest-a1", steps=40).summary(),
+    }
+    with pytest.raises(InputError, match="leaves out 4 of its runs"):
+        sweep(**study | {"first_step": 0.1})
+
+
 def test_floors_and_diagnoses_of_a_method_that_stalls(inline):
     study = {"methods": "euler-extrap-12", "problems": "detest-d2", "tol": [1e-9, 1e-11], "record": "end"}
     (floor,) = sweep(**study, out="o").floors.to_dict("records")

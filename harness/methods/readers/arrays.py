@@ -13,7 +13,7 @@ from harness.methods.forms.butcher import butcher_form
 from harness.methods.language import parse_scheme
 from harness.methods.order import orders
 from harness.methods.readers.entries import Entries, is_vector, rows_of, simple_fractions
-from harness.methods.readers.recurrences import recurrence_of, with_tableau_of
+from harness.methods.readers.recurrences import recurrence_of, with_nodes_and_estimator
 from harness.methods.scheme import Scheme
 from harness.methods.tableau import Tableau, tableau_of
 
@@ -30,7 +30,7 @@ _SPELLINGS = {
 }
 _NAMES = {spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _SECOND_WEIGHTS = ("e", "bhat", "b2")
-# Two descriptions of one method that differ by more than this do not differ by rounding.
+# Published tables have six digits or more, so a larger difference between two of them is not rounding.
 _SAME_METHOD = 1e-5
 _ZERO = Fraction(0)
 
@@ -55,18 +55,18 @@ def from_arrays(items: Iterable[tuple[Any, Any]], name: str) -> Scheme:
     entries = Entries()
     if (scheme := recurrence_of(arrays, entries, name)) is None:
         return butcher_form(_higher_order_first(_tableau(arrays, entries), arrays), name)
-    implied = tableau_of(scheme) if "b" not in arrays or _has_matrix(arrays) else None
-    if implied is not None and _has_matrix(arrays):
+    if _has_matrix(arrays):
         stated = _tableau(arrays, entries)
-        _warn_of_difference(implied, stated, name)
-        return with_tableau_of(scheme, stated.c if "c" in arrays else None, stated.e)
-    if not any(key in arrays for key in ("c", *_SECOND_WEIGHTS)):
-        return scheme
-    if any(key in arrays for key in _SECOND_WEIGHTS):
-        implied = implied or tableau_of(scheme)
-        stated = _tableau({**arrays, "A": implied.A, "b": implied.b}, entries)
-        return with_tableau_of(scheme, stated.c if "c" in arrays else None, stated.e)
-    return with_tableau_of(scheme, entries.vector(arrays["c"], "c"), None)
+        _warn_of_difference(tableau_of(scheme), stated, name)
+    elif any(key in arrays for key in _SECOND_WEIGHTS):
+        stated = _tableau({**arrays, "A": tableau_of(scheme).A, "b": tableau_of(scheme).b}, entries)
+    else:
+        return (
+            with_nodes_and_estimator(scheme, entries.vector(arrays["c"], "c"), None)
+            if "c" in arrays
+            else scheme
+        )
+    return with_nodes_and_estimator(scheme, stated.c if "c" in arrays else None, stated.e)
 
 
 def _has_matrix(arrays: Mapping[str, Any]) -> bool:
@@ -79,7 +79,7 @@ def _recover_fractions(arrays: dict[str, Any]) -> dict[str, Any]:
         return arrays
     with suppress(LookupError):
         arrays = {key: rows if key == "c" else simple_fractions(rows) for key, rows in arrays.items()}
-        # Nodes are often float sums of the rows, so they have no say in the matter.
+        # Nodes are often float sums of the rows, so they need not be simple fractions.
         arrays = {key: simple_fractions(rows) if key == "c" else rows for key, rows in arrays.items()}
     return arrays
 
@@ -135,7 +135,7 @@ def _higher_order_first(tableau: Tableau, arrays: Mapping[str, Any]) -> Tableau:
     if "b2" not in arrays or tableau.e is None or tableau.bhat is None:
         return tableau
     order, other = orders(butcher_form(tableau, "pair"))[:2]
-    # Weights that do not even reach order 1 hold a typo, which a swap would move out of sight.
+    # Weights that do not even reach order 1 hold a typo, which a swap would hide.
     if other is None or not 0 < order < other:
         return tableau
     return replace(tableau, b=tableau.bhat, e=tuple(-e for e in tableau.e))

@@ -51,17 +51,11 @@ def _named_blocks(named: list[tuple[str, list[Row]]]) -> list[tuple[str, Any]]:
             raise too_many_stages(quoted(label))
         margin = min(next(j for j, cell in enumerate(row.cells) if cell) for row in block)
         # A block that starts beside its label has a blank under the label in each later row.
-        skips = [
-            0 if row.label else margin or int(bool(block[0].label) and not row.cells[0]) for row in block
-        ]
-        skips = [margin if row.label else skip for row, skip in zip(block, skips, strict=True)]
+        indent = margin or int(bool(block[0].label))
+        skips = [margin if row.label or row.cells[0] else indent for row in block]
         cells = [[cell or "0" for cell in row.cells[skip:]] for row, skip in zip(block, skips, strict=True)]
-        if (
-            merged
-            and merged[-1][0] == label
-            and block[0].label
-            and array_name(label) in ("A", "alpha", "beta")
-        ):
+        is_matrix = array_name(label) in ("A", "alpha", "beta")
+        if is_matrix and block[0].label and merged and merged[-1][0] == label:
             merged[-1][1].extend(cells)
         else:
             merged.append((label, cells))

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from harness.arithmetic.formula import parse_exact
-from harness.errors import InputError, quoted
+from harness.errors import InputError, located, quoted
 from harness.methods.readers.entries import MAX_ROWS, too_many_stages
 
-# A listing with one entry a line, the longest layout, has a line for each entry of a triangle.
+# A listing with one entry per line, the longest layout, has a line for each entry of a triangle.
 MAX_LINES = MAX_ROWS * (MAX_ROWS + 8) // 2
 _MOST_REMARKS = 10_000
 
@@ -101,10 +101,8 @@ def check_numbers(rows: list[Row]) -> None:
                     "with a minus sign, or without parentheses."
                 )
             if not _PLAIN.fullmatch(cell):
-                try:
+                with located(f"Line {row.line}: cannot read {quoted(cell)}"):
                     parse_exact(cell)
-                except InputError as error:
-                    raise InputError(f"Line {row.line}: cannot read {quoted(cell)}. {error}") from error
 
 
 def _splitter(lines: list[str]) -> Callable[[str], list[str]]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from harness.errors import InputError
+from harness.errors import located
 from harness.methods.language import parse_scheme
 from harness.methods.readers.arrays import from_arrays
 from harness.methods.readers.binary import mat_arrays, npz_arrays
@@ -30,10 +30,8 @@ def read_method(path: str | Path) -> Scheme:
     suffix = Path(path).suffix.lower()
     if not unpack and suffix != ".toml" and _SCHEME.search(text):
         return parse_scheme(text, name)
-    try:
+    with located(name):
         return from_arrays(unpack(data) if unpack else _text_arrays(text, suffix, name), name)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from error
 
 
 def _text_arrays(text: str, suffix: str, name: str) -> Iterable[tuple[str, Any]]:

@@ -1,4 +1,4 @@
-"""Unlabelled numbers: a Butcher array as it is printed, or a triangle and weights with one number a line."""
+"""Unlabelled numbers: a Butcher array as it is printed, or a column that lists A's triangle and then b."""
 
 from collections.abc import Iterator
 from fractions import Fraction
@@ -47,7 +47,7 @@ def _triangle_then_weights(numbers: list[str]) -> dict[str, Any]:
         raise too_many_stages("The list")
     if s * (s + 1) // 2 != len(numbers):
         raise InputError(
-            f"It has {len(numbers):,} numbers, one a line. A triangle A followed by b has s(s + 1)/2, "
+            f"It has {len(numbers):,} numbers, one per line. A triangle A followed by b has s(s + 1)/2, "
             f"such as {s * (s + 1) // 2:,} for {s} stages. Is a line missing, or one too many?"
         )
     return {"A": [numbers[i * (i - 1) // 2 : i * (i + 1) // 2] for i in range(s)], "b": numbers[-s:]}

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from harness.arithmetic.exact import Exact
 from harness.arithmetic.formula import MAX_DIGITS
-from harness.errors import HarnessWarning, InputError, quoted
+from harness.errors import HarnessWarning, InputError, located, quoted
 from harness.methods.forms.butcher import butcher_form
 from harness.methods.order import orders
 from harness.methods.program import MAX_STAGES
@@ -38,7 +38,7 @@ def has_assignments(text: str) -> bool:
 
 
 def assigned_arrays(text: str) -> dict[str, Any]:
-    """From `a[3,1] = -.1988e-1` and `b[1] := 35/384`, one a line or separated by commas."""
+    """From `a[3,1] = -.1988e-1` and `b[1] := 35/384`, one per line or separated by commas."""
     if text.count("=") > 2 * MAX_LINES:
         raise too_many_stages("It")
     entries, listings = Entries(), dict[str, Listing]()
@@ -135,7 +135,7 @@ def _roles(A: Listing, vectors: list[tuple[str, Listing]]) -> dict[str, Listing]
 
 
 def _closing_estimator(formula: re.Match[str], arrays: dict[str, Any], name: str) -> list[Exact] | None:
-    """Feagin's estimate, if the order conditions bear it out: files carry it over from one another."""
+    """Feagin's estimate, if it has the order that it should: some files copy it from another method."""
     s, plus, minus = len(arrays["b"]), int(formula[2]), int(formula[3])
     if max(plus, minus) < s and plus != minus and not formula[1].endswith("/0"):
         size = Entries().number(formula[1])
@@ -156,10 +156,8 @@ def _store(
 ) -> None:
     if max(index) > MAX_STAGES:
         raise too_many_stages(f"The index on line {line}")
-    try:
+    with located(f"Line {line}: cannot read {quoted(text)}"):
         value = entries.number(text)
-    except InputError as error:
-        raise InputError(f"Line {line}: cannot read {quoted(text)}. {error}") from error
     # Some listings give every entry twice, exactly and as a decimal. The first is kept.
     if abs(listing.setdefault(index, value) - value) > Fraction(1, 10**12):
         raise InputError(f"Line {line} gives {label}{list(index)} a second value. Is its index mistyped?")

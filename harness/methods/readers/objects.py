@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from harness.errors import InputError
+from harness.errors import InputError, located
 from harness.methods.readers.arrays import from_arrays
 from harness.methods.scheme import Scheme
 
@@ -33,10 +33,8 @@ def from_object(method: Any) -> Scheme:
             "path, a mapping with A and b, a nodepy Runge-Kutta method, or SciPy's RK23, RK45 or DOP853. "
             "Implicit and multistep methods cannot be run."
         )
-    try:
+    with located(name):
         return from_arrays(arrays, name)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from error
 
 
 def _scipy_arrays(solver: Any) -> dict[str, Any]:

@@ -6,19 +6,7 @@ from typing import Any
 
 from harness.arithmetic.exact import Exact
 from harness.errors import InputError
-from harness.methods.expression import (
-    Expr,
-    H,
-    Name,
-    Operand,
-    Product,
-    Quotient,
-    Slope,
-    Sum,
-    U,
-    f,
-    weighted_sum,
-)
+from harness.methods.expression import Expr, H, Name, Product, Quotient, Slope, Sum, U, f, weighted_sum
 from harness.methods.families.low_storage import three_s_star, two_n
 from harness.methods.forms.shu_osher import from_shu_osher
 from harness.methods.program import ERROR, RESULT, Line
@@ -71,7 +59,7 @@ def _shu_osher(arrays: Mapping[str, Any], entries: Entries, name: str) -> Scheme
     alpha, beta = (entries.matrix(arrays[key], key) for key in ("alpha", "beta"))
     limit_denominators(alpha, "the recurrence")
     v = entries.vector(arrays["v"], "v") if "v" in arrays else None
-    # In the classical form each row sums to 1 by itself. A lone one that does not, and has u, holds a typo.
+    # In the classical form each row of alpha sums to 1. If just one does not, that is a typo, not a weight v.
     short = [row for row in alpha if any(row) and abs(sum(row, _ZERO) - 1) > Fraction(1, 100)]
     filled = sum(map(any, alpha)) >= sum(map(any, beta))
     if v is None and filled and len(short) <= 1 and all(row[0] for row in short):
@@ -79,7 +67,7 @@ def _shu_osher(arrays: Mapping[str, Any], entries: Entries, name: str) -> Scheme
     return from_shu_osher(alpha, beta, name, v)
 
 
-def with_tableau_of(scheme: Scheme, c: Sequence[Exact] | None, e: Sequence[Exact] | None) -> Scheme:
+def with_nodes_and_estimator(scheme: Scheme, c: Sequence[Exact] | None, e: Sequence[Exact] | None) -> Scheme:
     """The recurrence with stated nodes and error weights. One entry more than stages means f(u_new)."""
     program, s = scheme.program, scheme.stages
     times = [program.values[j].time for j in program.evaluations]
@@ -90,7 +78,7 @@ def with_tableau_of(scheme: Scheme, c: Sequence[Exact] | None, e: Sequence[Exact
     current: dict[str, Slope] = {}
     slopes: list[Slope] = []
 
-    def timed(node: Operand) -> Any:
+    def timed(node: Expr | Exact) -> Any:
         if isinstance(node, Slope):
             if node.of not in current:
                 i = len(slopes)
@@ -99,11 +87,9 @@ def with_tableau_of(scheme: Scheme, c: Sequence[Exact] | None, e: Sequence[Exact
             return current[node.of]
         if isinstance(node, Sum):
             return Sum(tuple((negative, timed(term)) for negative, term in node.terms))
-        return (
-            type(node)(timed(node.left), node.right if isinstance(node, Quotient) else timed(node.right))
-            if isinstance(node, Product | Quotient)
-            else node
-        )
+        if isinstance(node, Product):
+            return Product(timed(node.left), timed(node.right))
+        return Quotient(timed(node.left), node.right) if isinstance(node, Quotient) else node
 
     # Where registers are overwritten, the estimate is gathered in one more register as the slopes appear.
     gathers = len({line.name for line in scheme.lines}) < len(scheme.lines)

@@ -1,16 +1,15 @@
 """Methods in JSON and TOML. Numbers stay text until they are read exactly."""
 
 import json
-import tomllib
 from collections.abc import Iterable
 from typing import Any
 
 from harness.errors import InputError
 from harness.methods.readers.arrays import array_name
 from harness.methods.readers.entries import MAX_ROWS, too_many_stages
+from harness.text import parse_toml
 
-_TOO_DEEP = "Its brackets nest too deeply. A method needs only lists of lists."
-# tomllib reads about a megabyte a second.
+# tomllib reads about a megabyte per second.
 MAX_TOML_CHARACTERS = 8 * 2**20
 
 
@@ -29,7 +28,7 @@ def json_arrays(text: str) -> Iterable[tuple[str, Any]]:
             'Put fractions in quotes, as in "1/3", and no comma after a last item.'
         ) from error
     except RecursionError as error:
-        raise InputError(_TOO_DEEP) from error
+        raise InputError("Its brackets nest too deeply. A method needs only lists of lists.") from error
     if not isinstance(data, _Table):
         raise InputError('Expected a JSON object with keys such as "A" and "b".')
     return _method_table(data)
@@ -38,14 +37,7 @@ def json_arrays(text: str) -> Iterable[tuple[str, Any]]:
 def toml_arrays(text: str) -> Iterable[tuple[str, Any]]:
     if len(text) > MAX_TOML_CHARACTERS:
         raise InputError(f"TOML is read up to {MAX_TOML_CHARACTERS >> 20} MiB. Save a larger method as JSON.")
-    try:
-        data = tomllib.loads(text, parse_float=lambda number: number.replace("_", ""))
-    except RecursionError as error:
-        raise InputError(_TOO_DEEP) from error
-    except ValueError as error:
-        raise InputError(
-            f'It is not valid TOML: {str(error)[:100]}. Put fractions in quotes, as in "1/3".'
-        ) from error
+    data = parse_toml(text, 'Put fractions in quotes, as in "1/3".', lambda number: number.replace("_", ""))
     return _method_table(list(data.items()))
 
 

@@ -10,20 +10,22 @@ import tempfile
 import threading
 import uuid
 import warnings
+from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 from weakref import WeakSet
 
 from harness.errors import HarnessWarning, InputError
 from harness.shadow.origin import describe
-from harness.studies.provenance import code_digest, source_digest
-from harness.studies.workers.jobs import Job, Reply
 from harness.studies.workers.processes import Processes
+from harness.studies.workers.protocol import Job, Reply
 
 CONNECT_SECONDS = 10
+# Gives digests of the harness's source and of its libraries' versions, on the machine where it is called.
+Digests: TypeAlias = Callable[[], tuple[str, str]]
 
 # On a Dask worker: the processes and the temporary folder of each sweep that it serves.
 _serving: dict[str, tuple[Processes, Path]] = {}
@@ -31,9 +33,9 @@ _serving_lock = threading.Lock()
 
 
 class Cluster:
-    """A scheduler's workers, with the methods of `Processes`."""
+    """The `Workers` of a Dask scheduler."""
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, digests: Digests) -> None:
         try:
             from distributed import Client
         except ImportError as error:
@@ -48,7 +50,7 @@ class Cluster:
                 f"No Dask scheduler answers at {address} ({describe(error)}). Start one with "
                 "`dask scheduler`, and give the address that it prints."
             ) from error
-        self._address, self._sweep = address, uuid.uuid4().hex
+        self._address, self._digests, self._sweep = address, digests, uuid.uuid4().hex
         self._submitted: WeakSet[Any] = WeakSet()
         if not self._client.nthreads():
             warnings.warn(f"{address} has no workers yet. The sweep waits.", HarnessWarning, stacklevel=3)
@@ -64,7 +66,7 @@ class Cluster:
     def call(self, job: Job, draft: Path) -> Reply:
         from distributed import KilledWorker
 
-        arguments = (self._sweep, source_digest(), code_digest(), pickle.dumps(job))
+        arguments = (self._sweep, self._digests, self._digests(), pickle.dumps(job))
         try:
             future = self._client.submit(_serve, *arguments, pure=False)
             self._submitted.add(future)
@@ -94,8 +96,8 @@ class Cluster:
         )
 
 
-def _serve(sweep: str, source: str, code: str, job: bytes) -> tuple[bytes, dict[str, bytes]]:
-    if source != source_digest():
+def _serve(sweep: str, digests: Digests, sent: tuple[str, str], job: bytes) -> tuple[bytes, dict[str, bytes]]:
+    if digests()[0] != sent[0]:
         raise InputError("A Dask worker has another version of the harness. Install this one and restart it.")
     with _serving_lock:
         if sweep not in _serving:
@@ -105,7 +107,7 @@ def _serve(sweep: str, source: str, code: str, job: bytes) -> tuple[bytes, dict[
     with tempfile.TemporaryDirectory(dir=folder) as draft:
         reply = processes.call(pickle.loads(job), Path(draft))
         files = {} if reply.failure else {path.name: path.read_bytes() for path in Path(draft).iterdir()}
-    if code != code_digest():
+    if digests() != sent:
         note = "A Dask worker has other versions of the numerical libraries than the manifest gives."
         reply = replace(reply, warnings=(*reply.warnings, note))
     return pickle.dumps(reply), files

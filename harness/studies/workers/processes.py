@@ -1,6 +1,6 @@
 """Worker processes on this machine.
 
-The standard library's pools do not serve: they import the user's script again, and one dead worker breaks
+The standard library's pools are unsuitable: they import the user's script again, and one dead worker breaks
 them all. Here each worker is a fresh interpreter that takes jobs through a pipe.
 """
 
@@ -14,12 +14,12 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
-from harness.studies.workers.jobs import Job, Reply, perform
+from harness.studies.workers.protocol import Job, Reply, perform
 
 _START = (
     "import sys; sys.path[:] = sys.argv[1:]; from harness.studies.workers.processes import serve; serve()"
 )
-# A worker has one core, and sums in one order however many there are.
+# One BLAS thread per worker, so that the order of summation does not depend on the number of cores.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -28,7 +28,7 @@ def usable_cores() -> int:
 
 
 class Processes:
-    """Workers that start as they are needed. `call` blocks, and several threads may be in it at once."""
+    """`Workers` that start as they are needed."""
 
     def __init__(self, temporary: Path, count: int = 1) -> None:
         self._count = count
@@ -38,7 +38,6 @@ class Processes:
         self._idle: list[subprocess.Popen[bytes]] = []
 
     def slots(self) -> int:
-        """How many jobs should be under way."""
         return self._count
 
     def call(self, job: Job, draft: Path) -> Reply:
@@ -99,7 +98,7 @@ def _ending(status: int) -> str:
 
 
 def serve() -> None:
-    """A worker's life: do the jobs that come on standard input, and answer on standard output."""
+    """A worker's main loop: do the jobs that come on standard input, and answer on standard output."""
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # A user's f may print or read, even from compiled code, and must not reach those pipes.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

@@ -1,4 +1,4 @@
-"""Problems packed for another process, which may be on a machine that has none of the user's files."""
+"""Problems serialized for another process, which may be on a machine that has none of the user's files."""
 
 import os
 import pickle
@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import HarnessWarning, InputError
+from harness.files import write_file
 from harness.problems.catalogue import CATALOGUE
 from harness.problems.from_file import source_files
 from harness.problems.lookup import as_problem
@@ -22,8 +23,8 @@ from harness.text import read_bytes
 
 
 @dataclass(frozen=True)
-class Parcel:
-    """`make` gives the problem again. It can be pickled, unless the parcel is not `portable`."""
+class SerializedProblem:
+    """`make` gives the problem again. It can be pickled, unless `portable` is false."""
 
     name: str
     fingerprint: str
@@ -31,35 +32,37 @@ class Parcel:
     portable: bool = True
 
 
-def pack(given: Any, problem: Problem, *, remote: bool) -> Parcel:
-    """The parcel for a problem, from what the user gave for it: a name, a path or the object itself."""
-    parcel = partial(Parcel, problem.name, problem.fingerprint)
+def serialize(given: Any, problem: Problem, *, remote: bool) -> SerializedProblem:
+    """Serialize a problem by what the user gave for it: a name, a path or the object itself."""
+    serialized = partial(SerializedProblem, problem.name, problem.fingerprint)
     if isinstance(given, Problem):
         try:
-            return parcel(partial(pickle.loads, _by_value(problem)))
+            return serialized(partial(pickle.loads, _by_value(problem)))
         except Exception as error:  # Objects raise what they like when they cannot be pickled.
             reason = f"{problem.name} cannot be sent to another process ({describe(error)})"
             if remote:
                 raise InputError(f"{reason}. Put it in a problem file.") from error
             message = f"{reason}, so its runs are made one at a time. A problem file would run in parallel."
             warnings.warn(message, HarnessWarning, stacklevel=2)
-            return parcel(lambda: problem, portable=False)
+            return serialized(lambda: problem, portable=False)
     if isinstance(given, str) and problem.name.partition(":")[0] in CATALOGUE:
-        return parcel(partial(as_problem, given, black_box=problem.black_box))
+        return serialized(partial(as_problem, given, black_box=problem.black_box))
     path = Path(given)
     place = (path, Path.cwd(), problem.black_box, problem.fingerprint)
-    return parcel(partial(_from_copies, _files_of(path), *place) if remote else partial(_from_file, *place))
+    if not remote:
+        return serialized(partial(_from_file, *place))
+    return serialized(partial(_from_copies, {file: read_bytes(file) for file in source_files(path)}, *place))
 
 
 @lru_cache(maxsize=8)
-def unpack(parcel: Parcel) -> Problem:
-    """The problem, in a worker. What loading it warns of has been said by the sweep."""
+def deserialize(serialized: SerializedProblem) -> Problem:
+    """The problem, in a worker. The sweep has already shown any warnings from loading it."""
     with warnings.catch_warnings(action="ignore"):
-        return replace(parcel.make(), name=parcel.name, fingerprint=parcel.fingerprint)
+        return replace(serialized.make(), name=serialized.name, fingerprint=serialized.fingerprint)
 
 
 def _by_value(problem: Problem) -> bytes:
-    """The user's code goes with its present values: importing it anew would undo what the program has set."""
+    """Pickle the user's modules by value: importing them anew would lose what the program has set in them."""
     import cloudpickle
 
     registered = cloudpickle.list_registry_pickle_by_value()
@@ -89,20 +92,15 @@ def _from_file(path: Path, folder: Path, black_box: bool, fingerprint: str) -> P
 def _from_copies(
     files: Mapping[Path, bytes], path: Path, folder: Path, black_box: bool, fingerprint: str
 ) -> Problem:
-    """Load from copies that lie as the originals do, so that relative paths and imports still hold."""
+    """Load from copies in the same folder structure, so that relative paths and imports still hold."""
     root = Path(tempfile.mkdtemp())
 
     def copy_of(original: Path) -> Path:
         return root.joinpath(*original.parts[1:])
 
     for original, content in files.items():
-        copy_of(original).parent.mkdir(parents=True, exist_ok=True)
-        copy_of(original).write_bytes(content)
+        write_file(copy_of(original), content)
     copy_of(folder).mkdir(parents=True, exist_ok=True)
     script = next(iter(files))
     same_place = not path.is_absolute() and (copy_of(folder) / path).is_file()
     return _from_file(path if same_place else copy_of(script), copy_of(folder), black_box, fingerprint)
-
-
-def _files_of(path: Path) -> dict[Path, bytes]:
-    return {file: read_bytes(file) for file in source_files(path)}
