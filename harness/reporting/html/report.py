@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from harness.files import write_file
 from harness.reporting.html import figures
 from harness.reporting.html import tables as page_tables
 from harness.reporting.html.figures import Gallery, Picture
@@ -38,8 +39,7 @@ def write_report(folder: str | Path) -> Path:
     results = load(folder)
     gallery = Gallery(results)
     try:
-        page = _render(results, gallery)
-        files.write(results.folder, REPORT, page.encode(errors="replace"))
+        write_file(results.folder / REPORT, _render(results, gallery))
     finally:
         files.note_files(results.folder, gallery.written)
     return Path(folder) / REPORT
