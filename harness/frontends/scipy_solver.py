@@ -12,9 +12,9 @@ from scipy.integrate import DenseOutput, OdeSolver
 from harness.arithmetic.base import Array, to_floats
 from harness.errors import HarnessWarning, InputError
 from harness.integration.integrator import Attempt, Integrator
-from harness.integration.progress import ENDLESS
 from harness.integration.settings import SCIPY_ATOL, SCIPY_RTOL, Settings
 from harness.methods.lookup import as_scheme
+from harness.problems.calls.call import solve_ivp_call
 from harness.problems.from_function import from_function
 from harness.roundoff.lockstep import Lockstep
 from harness.roundoff.result import Run
@@ -74,10 +74,9 @@ def scipy_solver(method: Any, *, black_box: bool = False, **options: Any) -> Rec
             usual = {"controller": "scipy", "first_step": first_step, "max_steps": _UNLIMITED_STEPS}
             usual["largest_step"] = None if max_step == math.inf else max_step
             settings = Settings.from_options({**usual, **tolerances, **options})
-            end = t_bound if math.isfinite(t_bound) else math.copysign(2 * ENDLESS, t_bound)
             own, args = _unwrapped(fun)
-            f = (lambda t, y, *args: np.ravel(own(t, y[:, None], *args))) if vectorized else own
-            problem = from_function(f, (t0, end), self.y, args=args, black_box=black_box)
+            call = solve_ivp_call(own, (t0, t_bound), self.y, args=args, vectorized=vectorized)
+            problem = from_function(call.rhs, call.t_span, call.y0, args=call.args, black_box=black_box)
             Solver._latest, Solver._run = Lockstep(scheme, problem, settings), None
             self.integrator, self.attempts = Solver._latest.integrator, iter(Solver._latest)
 

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from harness.arithmetic.base import Array, Floats, Number, State, to_floats
-from harness.arithmetic.double_double import RANGE, DoubleDouble
 from harness.arithmetic.systems import Mpfr
 from harness.integration.integrator import Attempt
 from harness.integration.stepper import Stepper
@@ -45,7 +44,6 @@ class LocalReference:
         self._single = Stepper(scheme, problem, reference.arithmetic)
         fast = None if reference.local is None else Stepper(scheme, problem, reference.local)
         self._batched = fast if fast and fast.unrolled else None
-        self._paired = fast if isinstance(reference.local, DoubleDouble) else None
         self._in_bits = cache(lambda bits: Stepper(scheme, problem, Mpfr(bits)))
 
     def restart(self, attempts: Sequence[Attempt], error_scale: Floats) -> Local:
@@ -95,12 +93,7 @@ class LocalReference:
         if self._batched is not None and len(attempts) >= _LEAST_BATCH:
             yield self._batched, attempts
             return
-        for attempt in attempts:
-            sizes = (np.abs(y).max() for y in (attempt.u, attempt.step.result))
-            paired = (
-                self._paired if self._paired and all(RANGE[0] < float(x) < RANGE[1] for x in sizes) else None
-            )
-            yield paired or self._single, [attempt]
+        yield from ((self._single, [attempt]) for attempt in attempts)
 
     def _lift(self, stepper: Stepper, states: Sequence[State]) -> State:
         """One working state as the stepper's, or many as a tuple with an array for each component."""

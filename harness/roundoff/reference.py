@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 
 from harness.arithmetic.base import Arithmetic
-from harness.arithmetic.double_double import DoubleDouble
 from harness.arithmetic.systems import Hardware, Mpfr, Mpmath, Quad
 from harness.errors import HarnessWarning, InputError
 from harness.integration.settings import Settings
@@ -23,8 +22,6 @@ RESOLUTION = 1e7
 _LIMB_BITS = 64
 # From this size on, binary128 arrays are several times faster than arrays of MPFR numbers.
 _LARGE_SIZE = 64
-# From this one on, double-double pays for its many calls of NumPy.
-_LONG_SIZE = 300
 
 
 @dataclass(frozen=True)
@@ -48,14 +45,7 @@ def choose_reference(problem: Problem, settings: Settings, M: float) -> Referenc
         needed = amplified + LEAST_MARGIN if isinstance(working, Hardware) else math.inf
         quad = Quad() if has_quad and needed <= Quad.bits else None
         whole = quad if quad and problem.size >= _LARGE_SIZE and problem.takes_array else None
-        local: Arithmetic | None = quad if problem.batches and not whole else None
-        if (
-            problem.rational
-            and not problem.black_box
-            and problem.size >= _LONG_SIZE
-            and needed <= DoubleDouble.bits
-        ):
-            local = DoubleDouble()
+        local = quad if problem.batches and not whole else None
         return Reference(whole or Mpfr(_usual_bits(amplified)), local)
     arithmetic: Arithmetic
     if kind != "quad":
