@@ -21,6 +21,7 @@ DETEST_END = 20
 
 # Text is read exactly, so "0.7" is 7/10.
 Constant: TypeAlias = Exact | int | str
+Function: TypeAlias = Callable[[Number], Number]
 # A solution as `mpfr` values, given the active arithmetic and the time in it.
 Formula: TypeAlias = Callable[[Mpfr, Number], Iterable[Number]]
 
@@ -34,6 +35,16 @@ def exactly(value: Constant) -> Exact:
 def constants(arithmetic: Arithmetic, *values: Constant) -> tuple[Number, ...]:
     """Exact values, each rounded once."""
     return tuple(arithmetic.number(exactly(value)) for value in values)
+
+
+def using(*given: Constant | Function) -> Callable[[Callable[..., State]], Callable[[Arithmetic], Rhs]]:
+    """Make f(*given, t, y) an `rhs`, which gets these constants and `math` functions in its arithmetic."""
+    return lambda f: (
+        lambda arithmetic: partial(
+            f,
+            *(arithmetic.function(x.__name__) if callable(x) else constants(arithmetic, x)[0] for x in given),
+        )
+    )
 
 
 def total(arithmetic: Arithmetic, terms: State) -> Number:

@@ -8,7 +8,7 @@ import numpy as np
 
 from harness.arithmetic.base import Arithmetic, Array, Number, Rhs
 from harness.arithmetic.systems import Mpfr
-from harness.problems.builtin.definition import constants, pose, total
+from harness.problems.builtin.definition import constants, pose, total, using
 from harness.problems.problem import Problem
 
 # Wave numbers and amplitudes of the initial profiles, which are positive and have no symmetry about x = 1/2.
@@ -48,10 +48,7 @@ def heat(n: int) -> Problem:
 
 def advection(n: int) -> Problem:
     """u_t + u_x = 0, periodic on [0, 1], by upwind differences on n cells."""
-
-    def rhs(arithmetic: Arithmetic) -> Rhs:
-        (scale,) = constants(arithmetic, n)
-        return lambda t, u: (np.concatenate((u[-1:], u[:-1])) - u) * scale
+    rhs = using(n)(lambda scale, t, u: (np.concatenate((u[-1:], u[:-1])) - u) * scale)
 
     def solution(wide: Mpfr, t: Number) -> Iterator[Number]:
         waves = []

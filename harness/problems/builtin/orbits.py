@@ -1,13 +1,14 @@
 """One body in a plane: DETEST class D and Arenstorf's orbit. The state is x, y, x', y'."""
 
+import math
 from fractions import Fraction
 
 import gmpy2
 
 from harness.arithmetic import exact
-from harness.arithmetic.base import Arithmetic, Number, Rhs, State
+from harness.arithmetic.base import Arithmetic, Number, State
 from harness.arithmetic.systems import Mpfr
-from harness.problems.builtin.definition import constants, euclidean_norm, pose
+from harness.problems.builtin.definition import Function, constants, euclidean_norm, pose, using
 from harness.problems.problem import Problem
 
 # Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I, section II.0.
@@ -37,16 +38,12 @@ def kepler(eccentricity: Fraction) -> Problem:
     )
 
 
-def _kepler_rhs(arithmetic: Arithmetic) -> Rhs:
-    sqrt = arithmetic.function("sqrt")
-
-    def f(t: Number, state: State) -> State:
-        x, y, vx, vy = state
-        r2 = x * x + y * y
-        minus_r3 = -(r2 * sqrt(r2))
-        return vx, vy, x / minus_r3, y / minus_r3
-
-    return f
+@using(math.sqrt)
+def _kepler_rhs(sqrt: Function, t: Number, state: State) -> State:
+    x, y, vx, vy = state
+    r2 = x * x + y * y
+    minus_r3 = -(r2 * sqrt(r2))
+    return vx, vy, x / minus_r3, y / minus_r3
 
 
 def _kepler_energy(arithmetic: Arithmetic, state: State) -> Number:
@@ -80,20 +77,15 @@ def arenstorf() -> Problem:
     )
 
 
-def _arenstorf_rhs(arithmetic: Arithmetic) -> Rhs:
-    sqrt = arithmetic.function("sqrt")
-    moon, earth = constants(arithmetic, _MOON, 1 - _MOON)
-
-    def f(t: Number, state: State) -> State:
-        x, y, vx, vy = state
-        x_earth, x_moon, y2 = x + moon, x - earth, y * y
-        r2_earth, r2_moon = x_earth * x_earth + y2, x_moon * x_moon + y2
-        pull_earth, pull_moon = earth / (r2_earth * sqrt(r2_earth)), moon / (r2_moon * sqrt(r2_moon))
-        ax = x + (vy + vy) - pull_earth * x_earth - pull_moon * x_moon
-        ay = y - (vx + vx) - (pull_earth + pull_moon) * y
-        return vx, vy, ax, ay
-
-    return f
+@using(math.sqrt, _MOON, 1 - _MOON)
+def _arenstorf_rhs(sqrt: Function, moon: Number, earth: Number, t: Number, state: State) -> State:
+    x, y, vx, vy = state
+    x_earth, x_moon, y2 = x + moon, x - earth, y * y
+    r2_earth, r2_moon = x_earth * x_earth + y2, x_moon * x_moon + y2
+    pull_earth, pull_moon = earth / (r2_earth * sqrt(r2_earth)), moon / (r2_moon * sqrt(r2_moon))
+    ax = x + (vy + vy) - pull_earth * x_earth - pull_moon * x_moon
+    ay = y - (vx + vx) - (pull_earth + pull_moon) * y
+    return vx, vy, ax, ay
 
 
 def _jacobi_constant(arithmetic: Arithmetic, state: State) -> Number:

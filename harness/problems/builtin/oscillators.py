@@ -1,14 +1,15 @@
 """Second-order equations: DETEST class E, van der Pol and the harmonic oscillator. The state is y, y'."""
 
+import math
 from dataclasses import replace
 
 import gmpy2
 import numpy as np
 
-from harness.arithmetic.base import Arithmetic, Number, Rhs, State
+from harness.arithmetic.base import Arithmetic, Number, State
 from harness.arithmetic.exact import Exact
 from harness.arithmetic.systems import Mpfr
-from harness.problems.builtin.definition import constants, exactly, pose
+from harness.problems.builtin.definition import Function, constants, exactly, pose, using
 from harness.problems.problem import Problem
 
 # J_1/2(1) and its derivative as DETEST prints them. These decimals are the exact initial value.
@@ -37,14 +38,10 @@ def harmonic() -> Problem:
 def van_der_pol(mu: Exact) -> Problem:
     """y'' = μ(1 - y²)y' - y."""
 
-    def rhs(arithmetic: Arithmetic) -> Rhs:
-        one, damping = constants(arithmetic, 1, mu)
-
-        def f(t: Number, state: State) -> State:
-            y, v = state
-            return v, (one - y * y) * v * damping - y
-
-        return f
+    @using(1, mu)
+    def rhs(one: Number, damping: Number, t: Number, state: State) -> State:
+        y, v = state
+        return v, (one - y * y) * v * damping - y
 
     return pose("Van der Pol oscillator; stiff for large mu", (2, 0), rhs)
 
@@ -52,15 +49,11 @@ def van_der_pol(mu: Exact) -> Problem:
 def e1() -> Problem:
     """y'' = -y'/(t + 1) - (1 - 1/(4(t + 1)²))y."""
 
-    def rhs(arithmetic: Arithmetic) -> Rhs:
-        one, quarter = constants(arithmetic, 1, "1/4")
-
-        def f(t: Number, state: State) -> State:
-            y, v = state
-            x = t + one
-            return v, (quarter / (x * x) - one) * y - v / x
-
-        return f
+    @using(1, "1/4")
+    def rhs(one: Number, quarter: Number, t: Number, state: State) -> State:
+        y, v = state
+        x = t + one
+        return v, (quarter / (x * x) - one) * y - v / x
 
     def solution(wide: Mpfr, t: Number) -> State:
         # y sqrt(t + 1) is a harmonic oscillation.
@@ -80,26 +73,18 @@ def e2() -> Problem:
 def e3() -> Problem:
     """y'' = y³/6 - y + 2 sin(2.78535 t)."""
 
-    def rhs(arithmetic: Arithmetic) -> Rhs:
-        sin = arithmetic.function("sin")
-        six, frequency = constants(arithmetic, 6, "2.78535")
-
-        def f(t: Number, state: State) -> State:
-            y, v = state
-            force = sin(t * frequency)
-            return v, y * y * y / six - y + (force + force)
-
-        return f
+    @using(math.sin, 6, "2.78535")
+    def rhs(sin: Function, six: Number, frequency: Number, t: Number, state: State) -> State:
+        y, v = state
+        force = sin(t * frequency)
+        return v, y * y * y / six - y + (force + force)
 
     return pose("Duffing's forced oscillator", (0, 0), rhs)
 
 
 def e4() -> Problem:
     """y'' = 0.032 - 0.4 y'²."""
-
-    def rhs(arithmetic: Arithmetic) -> Rhs:
-        gravity, drag = constants(arithmetic, _GRAVITY, _DRAG)
-        return lambda t, y: (y[1], gravity - y[1] * y[1] * drag)
+    rhs = using(_GRAVITY, _DRAG)(lambda gravity, drag, t, y: (y[1], gravity - y[1] * y[1] * drag))
 
     def solution(wide: Mpfr, t: Number) -> State:
         gravity, drag = constants(wide, _GRAVITY, _DRAG)
@@ -113,10 +98,9 @@ def e4() -> Problem:
 def e5() -> Problem:
     """y'' = sqrt(1 + y'²)/(25 - t)."""
 
-    def rhs(arithmetic: Arithmetic) -> Rhs:
-        sqrt = arithmetic.function("sqrt")
-        one, capture = constants(arithmetic, 1, _CAPTURE)
-        return lambda t, y: (y[1], sqrt(y[1] * y[1] + one) / (capture - t))
+    @using(math.sqrt, 1, _CAPTURE)
+    def rhs(sqrt: Function, one: Number, capture: Number, t: Number, y: State) -> State:
+        return y[1], sqrt(y[1] * y[1] + one) / (capture - t)
 
     def solution(wide: Mpfr, t: Number) -> State:
         x = -gmpy2.log1p(-t / _CAPTURE)

@@ -1,13 +1,14 @@
 """Single equations: the linear test equation and DETEST class A."""
 
+import math
 from dataclasses import replace
 
 import gmpy2
 import numpy as np
 
-from harness.arithmetic.base import Arithmetic, Number, Rhs, State
+from harness.arithmetic.base import Number, State
 from harness.arithmetic.systems import Mpfr
-from harness.problems.builtin.definition import DETEST_END, constants, exactly, pose
+from harness.problems.builtin.definition import DETEST_END, constants, exactly, pose, using
 from harness.problems.builtin.parameters import Complex
 from harness.problems.problem import Problem
 
@@ -18,14 +19,9 @@ def linear(rate: Complex) -> Problem:
     size = 2 if is_complex else 1
     eigenvalue = complex(float(rate.real), float(rate.imag))
 
-    def rhs(arithmetic: Arithmetic) -> Rhs:
-        a, b = constants(arithmetic, *rate)
-
-        def f(t: Number, y: State) -> State:
-            real, imag = y
-            return real * a - imag * b, real * b + imag * a
-
-        return f if is_complex else lambda t, y: (y[0] * a,)
+    @using(*rate)
+    def rhs(a: Number, b: Number, t: Number, y: State) -> State:
+        return (y[0] * a - y[1] * b, y[0] * b + y[1] * a) if is_complex else (y[0] * a,)
 
     def solution(wide: Mpfr, t: Number) -> State:
         a, b = constants(wide, *rate)
@@ -51,31 +47,19 @@ def a1() -> Problem:
 
 def a2() -> Problem:
     """y' = -y³/2."""
-
-    def rhs(arithmetic: Arithmetic) -> Rhs:
-        (factor,) = constants(arithmetic, "-1/2")
-        return lambda t, y: (y[0] * y[0] * y[0] * factor,)
-
+    rhs = using("-1/2")(lambda factor, t, y: (y[0] * y[0] * y[0] * factor,))
     return pose("Cubic decay", [1], rhs, lambda wide, t: [gmpy2.rec_sqrt(1 + t)])
 
 
 def a3() -> Problem:
     """y' = y cos t."""
-
-    def rhs(arithmetic: Arithmetic) -> Rhs:
-        cos = arithmetic.function("cos")
-        return lambda t, y: (y[0] * cos(t),)
-
+    rhs = using(math.cos)(lambda cos, t, y: (y[0] * cos(t),))
     return pose("Oscillating growth rate", [1], rhs, lambda wide, t: [gmpy2.exp(gmpy2.sin(t))])
 
 
 def a4() -> Problem:
     """y' = y/4 (1 - y/20)."""
-
-    def rhs(arithmetic: Arithmetic) -> Rhs:
-        one, rate, capacity = constants(arithmetic, 1, "1/4", 20)
-        return lambda t, y: (y[0] * rate * (one - y[0] / capacity),)
-
+    rhs = using(1, "1/4", 20)(lambda one, rate, capacity, t, y: (y[0] * rate * (one - y[0] / capacity),))
     return pose("Logistic growth", [1], rhs, lambda wide, t: [20 / (1 + 19 * gmpy2.exp(-t / 4))])
 
 

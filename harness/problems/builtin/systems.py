@@ -1,11 +1,13 @@
 """Small first-order systems: DETEST class B and the Lorenz equations."""
 
+import math
+
 import gmpy2
 import numpy as np
 
-from harness.arithmetic.base import Arithmetic, Number, Rhs, State
+from harness.arithmetic.base import Arithmetic, Number, State
 from harness.arithmetic.systems import Mpfr, Mpmath
-from harness.problems.builtin.definition import constants, pose, total
+from harness.problems.builtin.definition import Function, constants, pose, total, using
 from harness.problems.problem import Problem
 
 # The parameter m = k² of the Jacobi functions that solve B5.
@@ -69,16 +71,12 @@ def b3() -> Problem:
 def b4() -> Problem:
     """x' = -y - xz/r, y' = x - yz/r, z' = x/r, with r² = x² + y²."""
 
-    def rhs(arithmetic: Arithmetic) -> Rhs:
-        sqrt = arithmetic.function("sqrt")
-
-        def f(t: Number, state: State) -> State:
-            x, y, z = state
-            r = sqrt(x * x + y * y)
-            inward = z / r
-            return -y - x * inward, x - y * inward, x / r
-
-        return f
+    @using(math.sqrt)
+    def rhs(sqrt: Function, t: Number, state: State) -> State:
+        x, y, z = state
+        r = sqrt(x * x + y * y)
+        inward = z / r
+        return -y - x * inward, x - y * inward, x / r
 
     def solution(wide: Mpfr, t: Number) -> State:
         sin, cos = gmpy2.sin_cos(t)
@@ -90,15 +88,11 @@ def b4() -> Problem:
 def b5() -> Problem:
     """x' = yz, y' = -xz, z' = -0.51 xy."""
 
-    def rhs(arithmetic: Arithmetic) -> Rhs:
-        (m,) = constants(arithmetic, _JACOBI_M)
-
-        def f(t: Number, state: State) -> State:
-            x, y, z = state
-            minus_x = -x
-            return y * z, minus_x * z, minus_x * y * m
-
-        return f
+    @using(_JACOBI_M)
+    def rhs(m: Number, t: Number, state: State) -> State:
+        x, y, z = state
+        minus_x = -x
+        return y * z, minus_x * z, minus_x * y * m
 
     def solution(wide: Mpfr, t: Number) -> State:
         special = Mpmath(wide.bits)
@@ -120,13 +114,9 @@ def b5() -> Problem:
 def lorenz() -> Problem:
     """LRNZ of Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I, section II.10."""
 
-    def rhs(arithmetic: Arithmetic) -> Rhs:
-        sigma, rho, beta = constants(arithmetic, 10, 28, "8/3")
-
-        def f(t: Number, state: State) -> State:
-            x, y, z = state
-            return (y - x) * sigma, x * (rho - z) - y, x * y - z * beta
-
-        return f
+    @using(10, 28, "8/3")
+    def rhs(sigma: Number, rho: Number, beta: Number, t: Number, state: State) -> State:
+        x, y, z = state
+        return (y - x) * sigma, x * (rho - z) - y, x * y - z * beta
 
     return pose("Lorenz's chaotic attractor", (-8, 8, 27), rhs, t_end=16)
