@@ -4,7 +4,7 @@ Numbers may be integers, fractions, text such as "1/3" or "sqrt(2)", or floats. 
 fractions if all of an argument's are the roundings of such, and otherwise as their exact binary values.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
@@ -99,25 +99,25 @@ def butcher_residuals(method: MethodLike, residuals: Mapping[str, Any]) -> dict[
     >>> butcher_residuals("ssp22", {"y2": 1})
     {'y2': Fraction(1, 1), 'u_new': Fraction(1, 2)}
     """
-    return _convert(shu_osher.to_butcher_residuals, method, residuals)
+    return _convert(method, residuals, to_butcher=True)
 
 
 def shu_osher_residuals(method: MethodLike, residuals: Mapping[str, Any]) -> dict[str, Exact]:
     """The inverse of `butcher_residuals`."""
-    return _convert(shu_osher.from_butcher_residuals, method, residuals)
+    return _convert(method, residuals, to_butcher=False)
 
 
-def _convert(
-    formula: Callable[[list[Sparse], list[Exact]], list[Exact]],
-    method: MethodLike,
-    residuals: Mapping[str, Any],
-) -> dict[str, Exact]:
+def _convert(method: MethodLike, residuals: Mapping[str, Any], *, to_butcher: bool) -> dict[str, Exact]:
+    """(I − α)⁻¹r or (I − α)r."""
     lines, alpha, _ = _read(as_scheme(method).program)
     for label in _by_line(residuals, "The residuals", '{"y2": 1e-16}'):
         if label not in lines[1:]:
             raise unknown_name("line", str(label), lines[1:])
     (given,) = _matrix([[residuals.get(label, 0) for label in lines]], "the residuals")
-    return dict(zip(lines[1:], formula(alpha, given)[1:], strict=True))
+    found: list[Exact] = []
+    for row, r in zip(alpha, given, strict=True):
+        found.append(sum((a * found[j] if to_butcher else -a * given[j] for j, a in row.items()), r))
+    return dict(zip(lines[1:], found[1:], strict=True))
 
 
 def _read(program: Program) -> tuple[tuple[str, ...], list[Sparse], list[Sparse]]:

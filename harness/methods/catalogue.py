@@ -10,7 +10,6 @@ from typing import Any
 from harness.arithmetic.formula import parse_exact
 from harness.errors import InputError, quoted, unknown_name
 from harness.methods.families import extrapolation, published, stabilised
-from harness.methods.forms.butcher import butcher_form
 from harness.methods.program import MAX_STAGES, Line
 
 
@@ -32,8 +31,11 @@ class Entry:
         return [re.sub("[SP]$", "", name) + ending for ending in self.samples]
 
 
-def _tabled(description: str, coefficients: published.Published) -> Entry:
-    return Entry(description, lambda: butcher_form(coefficients.tableau(), "").lines)
+def _published(kind: str) -> dict[str, Entry]:
+    tables = published.tables(kind).items()
+    return {
+        name: Entry(table["description"], partial(published.published_lines, table)) for name, table in tables
+    }
 
 
 def _extrapolated(base: str, build: Callable[..., Sequence[Line]], *samples: str) -> Entry:
@@ -50,17 +52,8 @@ CATALOGUE = {
     "euler": Entry("Forward Euler", stabilised.euler),
     "ssp22": Entry("Two-stage SSP method", stabilised.ssp22, {"beta31": "0"}, ("", ":beta31=10")),
     "ssp33": Entry("Shu and Osher's SSP method", stabilised.ssp33),
-    "heun3": _tabled("Heun's third-order method", published.HEUN3),
-    "rk4": _tabled("The classical method", published.RK4),
     "ssp104": Entry("Ketcheson's ten-stage SSP method", stabilised.ssp104),
-    "merson43": _tabled("Merson's pair", published.MERSON43),
-    "bs32": _tabled("Bogacki-Shampine pair; SciPy's RK23", published.BS32),
-    "fehlberg54": _tabled("Fehlberg's pair", published.FEHLBERG54),
-    "cashkarp54": _tabled("Cash-Karp pair", published.CASHKARP54),
-    "dp54": _tabled("Dormand-Prince pair; SciPy's RK45", published.DP54),
-    "bs54": _tabled("Bogacki-Shampine pair", published.BS54),
-    "tsit54": _tabled("Tsitouras's pair", published.TSIT54),
-    "pd87": _tabled("Prince-Dormand pair", published.PD87),
+    **_published("explicit"),
     "ssp2-S": Entry("Optimal SSP of order 2", stabilised.ssp2, samples=("2", "5")),
     "ssp3-S": Entry("Optimal SSP of order 3; S is a square", stabilised.ssp3, samples=("4", "9")),
     "rkc1-S": _chebyshev(1, "1", "10", "5:damping=0.05"),

@@ -12,8 +12,8 @@ from typing import Any
 import gmpy2
 import numpy as np
 
-from harness.arithmetic.base import Array
-from harness.arithmetic.exact import Exact, approximate
+from harness.arithmetic.base import Array, round_in
+from harness.arithmetic.exact import Exact
 from harness.methods.tableau import Tableau
 
 # There are 53,272 trees up to this order, and nearly three times as many with each further one.
@@ -88,8 +88,7 @@ def work(order: int, stages: int, coefficients: int) -> int:
 
 def to_mpfr(value: Exact) -> Any:
     """The value at the precision of gmpy2's current context."""
-    near = approximate(value, gmpy2.get_context().precision)
-    return gmpy2.mpfr(gmpy2.mpq(near.numerator, near.denominator))
+    return round_in(gmpy2.get_context(), value)
 
 
 def principal_error_norm(tableau: Tableau, order: int) -> float | None:

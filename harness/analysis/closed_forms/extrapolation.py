@@ -52,15 +52,7 @@ def extrapolation_polynomials(family: str, order: int, z: Any) -> tuple[Any, lis
         for m, weight in enumerate(extrapolation_weights(family, order), start=1)
         for factor in chain(m, z)
     ]
-    return taylor_polynomial(int(order), z), Q
-
-
-def taylor_polynomial(degree: int, z: Any) -> Any:
-    """Σ z^k/k! up to `degree`: the P of both families."""
-    total = z**0
-    for k in range(degree, 0, -1):
-        total = 1 + total * z / k
-    return total
+    return sum(z**k / factorial(k) for k in range(int(order) + 1)), Q
 
 
 def _euler_chain(m: int, z: Any) -> list[Any]:

@@ -1,9 +1,7 @@
 """Forms that keep a scheme's own recurrence, but carry it out on smaller numbers."""
 
-from __future__ import annotations
-
 from harness.errors import InputError
-from harness.methods.expression import Expr, H, Name, Operand, Product, Quotient, Slope, Sum, U, weighted_sum
+from harness.methods.expression import Expr, H, Name, Product, Quotient, Slope, Sum, U, weighted_sum
 from harness.methods.program import CARRY_OUT, COARSE_ERROR, ERROR, RESULT, Line, Program, Ref
 from harness.methods.scheme import Scheme
 
@@ -123,12 +121,11 @@ class _Rewriter:
         if isinstance(node, Quotient):
             return None if (left := self._without_u(node.left)) is None else Quotient(left, node.right)
         if isinstance(node, Product):
-            first, second = self._factor(node.left), self._factor(node.right)
+            first, second = (
+                self._without_u(x) if isinstance(x, Expr) else x for x in (node.left, node.right)
+            )
             return None if first is None or second is None else Product(first, second)
         return node
-
-    def _factor(self, node: Operand) -> Operand | None:
-        return self._without_u(node) if isinstance(node, Expr) else node
 
 
 def _unused(name: str, taken: set[str]) -> str:

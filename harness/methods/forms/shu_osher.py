@@ -114,21 +114,6 @@ def shu_osher_row(program: Program, line: int) -> tuple[Sparse, Sparse]:
     return alpha, beta
 
 
-def to_butcher_residuals(alpha: Sequence[Sparse], residuals: Sequence[Exact]) -> list[Exact]:
-    """(I − α)⁻¹r: the residuals in the Butcher form that disturb every stage as r does in this form."""
-    found: list[Exact] = []
-    for row, r in zip(alpha, residuals, strict=True):
-        found.append(sum((a * found[j] for j, a in row.items()), r))
-    return found
-
-
-def from_butcher_residuals(alpha: Sequence[Sparse], residuals: Sequence[Exact]) -> list[Exact]:
-    """(I − α)r, which undoes `to_butcher_residuals`."""
-    return [
-        sum((-a * residuals[j] for j, a in row.items()), r) for row, r in zip(alpha, residuals, strict=True)
-    ]
-
-
 def butcher_rows(tableau: Tableau) -> list[Sparse]:
     """The rows of K."""
     return [_sparse(row) for row in (*tableau.A, tableau.b)]
