@@ -14,9 +14,6 @@ import numpy as np
 from harness.arithmetic.base import Arithmetic, Array, Number, is_finite, round_in, to_fraction
 from harness.arithmetic.exact import Radical
 
-# Sizes at which three float64 values can hold 113 bits.
-_SPLITS = (1e-250, 1e300)
-
 
 def _holds_floats(values: Iterable[Any]) -> bool:
     return isinstance(values, np.ndarray) and values.dtype in (np.float16, np.float32, np.float64)
@@ -165,17 +162,7 @@ class Quad(Arithmetic):
             return values
         if _holds_floats(values):
             return np.asarray(values, dtype=np.float64).astype(self.dtype)
-        context, listed = _ieee(128), list(values)
-        rounded = [round_in(context, value) for value in listed]
-        if not all(x == 0 or _SPLITS[0] < abs(x) < _SPLITS[1] for x in rounded):
-            return super().array(listed)
-        # As in `number`, but a whole array of pieces at a time.
-        total = np.zeros(len(rounded)).astype(self.dtype)
-        for _ in range(3):
-            pieces = [float(x) for x in rounded]
-            total += np.array(pieces).astype(self.dtype)
-            rounded = list(map(context.sub, rounded, pieces))
-        return total
+        return super().array(values)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
+from harness.errors import InputError, quoted
+
 Method = Annotated[
     str, Argument(metavar="METHOD", help="name[:key=value][@form], or a method file. See `harness methods`.")
 ]
@@ -16,25 +18,6 @@ ProblemName = Annotated[
     Argument(metavar="PROBLEM", help="A name from `harness problems`, or a Python file with f, y0, t_span."),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
-Tol = Annotated[float | None, Option(help="Absolute tolerance, in the maximum norm.")]
-Rtol = Annotated[float | None, Option(help="Relative tolerance, as in SciPy.")]
-Atol = Annotated[
-    str | None, Option(metavar="FLOAT[,...]", help="Absolute tolerance as in SciPy: one, or one a component.")
-]
-Steps = Annotated[int | None, Option(help="Take this many equal steps.")]
-Precision = Annotated[
-    str,
-    Option(
-        help="Working precision: float16, bfloat16, float32, float64, float128, or the significand's bits."
-    ),
-]
-TimePrecision = Annotated[
-    str | None, Option(help="Precision in which t is kept. [default: float64, or the working one if wider]")
-]
-Controller = Annotated[str, Option(help="Step-size rule: standard, or scipy to follow solve_ivp's.")]
-FirstStep = Annotated[float | None, Option(help="Size of the first step tried.")]
-MaxSteps = Annotated[int | None, Option(help="Most steps to try, rejected ones too. [default: 100000]")]
-TShift = Annotated[bool, Option("--t-shift", help="Count time from the start of the span.")]
 BlackBox = Annotated[bool, Option("--black-box", help="Evaluate f in float64 even in the reference.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Folder for tables, figures and report.html.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that are already there.")]
@@ -86,7 +69,7 @@ def with_settings(*, omit: Collection[str] = (), axes: bool = False) -> Callable
         def with_flags(**arguments: Any) -> None:
             given = {flag.name: value for flag in flags if (value := arguments.pop(flag.name)) is not None}
             if "atol" in given and not axes:
-                given["atol"] = tolerances(given["atol"])
+                given["atol"] = _tolerances(given["atol"])
             command(given=given, **arguments)
 
         own = [p.replace(kind=p.KEYWORD_ONLY) for p in inspect.signature(command).parameters.values()]
@@ -105,12 +88,8 @@ def _flag(name: str, setting: _Setting, axes: bool) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
-def tolerances(text: str | None) -> float | tuple[float, ...] | None:
+def _tolerances(text: str) -> float | tuple[float, ...]:
     """The value of `--atol`."""
-    from harness.errors import InputError, quoted
-
-    if text is None:
-        return None
     try:
         values = tuple(float(part) for part in text.split(","))
     except ValueError as error:
@@ -120,7 +99,6 @@ def tolerances(text: str | None) -> float | tuple[float, ...] | None:
 
 def check_order(method: str) -> None:
     """Refuse a problem in the place of the method."""
-    from harness.errors import InputError, quoted
     from harness.problems.catalogue import CATALOGUE
 
     if method.partition(":")[0] in CATALOGUE or method.endswith(".py"):

@@ -8,20 +8,18 @@ import gmpy2
 
 from harness.arithmetic.base import Floats
 from harness.errors import HarnessWarning, InputError
-from harness.integration.norms import COARSE_WEIGHT, ErrorNorm
+from harness.integration.norms import ErrorNorm
 from harness.integration.settings import Settings
 from harness.methods.order import orders
 from harness.methods.scheme import Scheme
 from harness.problems.problem import Problem
 
-__all__ = ["COARSE_WEIGHT"]
 # The usual values (Hairer, Nørsett and Wanner, Solving ODEs I, II.4), which the paper and SciPy use.
 SAFETY = 0.9
 MIN_FACTOR = 0.2
 MAX_FACTOR = {"standard": 5.0, "scipy": 10.0}
 # The paper's first step, 0.01 in a span of 20, as a share of the span so that no unit of time is special.
 FIRST_STEP_DIVISOR = 2000
-SCIPY_MIN_RTOL_EPS = 100
 
 # MPFR's roots are correctly rounded, so the steps do not depend on the machine's `pow`.
 _ROOT = gmpy2.ieee(64).rootn
@@ -48,8 +46,7 @@ class Controller:
         self.follows_scipy = settings.controller == "scipy"
         self.max_factor = MAX_FACTOR[settings.controller]
         self.error_order = order or error_order(scheme)
-        self.norm = self.error_norm = ErrorNorm(problem, settings)
-        self.rtol, self.atol, self.scale = self.norm.rtol, self.norm.atol, self.norm.scale
+        self.norm = ErrorNorm(problem, settings)
         if settings.used_rtol != settings.rtol:
             message = f"SciPy's controller raises rtol to 100·ε = {settings.least_rtol:.3g}."
             warnings.warn(message, HarnessWarning, stacklevel=2)

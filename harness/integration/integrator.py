@@ -18,7 +18,6 @@ from harness.methods.scheme import Scheme
 from harness.problems.derived import shifted
 from harness.problems.problem import Problem
 
-__all__ = ["Attempt", "Integrator", "Outcome"]
 # Each retry shrinks the step fivefold, so this many cover 70 orders of magnitude.
 MAX_NON_FINITE_RETRIES = 100
 

@@ -4,23 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from harness.arithmetic.base import Floats, Number, State
-from harness.integration import jacobian
+from harness.arithmetic.base import Floats
 from harness.integration.jacobian import Derivative
-from harness.integration.stepper import Stepper
 from harness.methods.program import Program
-
-__all__ = ["Derivative", "Jacobian", "TangentStep"]
-
-
-class Jacobian:
-    """Superseded by `jacobian.Jacobian`."""
-
-    def __init__(self, reference: Stepper) -> None:
-        self._jacobian = jacobian.Jacobian(reference.problem, reference.arithmetic)
-
-    def at(self, t: Number, y: State, _slope: State) -> Derivative:
-        return self._jacobian.product(t, y)
 
 
 class TangentStep:

@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass, field
 
+from harness.problems.calls.call import ENDLESS
+
+__all__ = ["ENDLESS", "HOPELESS_STEPS", "WINDOW", "ProgressWatch"]
 # Progress is summed over this many attempts, which averages out single rejections.
 WINDOW = 250
 # A window is idle if, at its pace, the span would take more steps than this: hours of computing.
 HOPELESS_STEPS = 10**8
 # Idle windows without a trend before the run is given up; one or two occur where a trend turns.
 PATIENCE = 3
-# The span that stands for solve_ivp's infinite one. No progress can be measured against it.
-ENDLESS = 1e300
 # The least ratio of successive windows that counts as a trend (a convention).
 _TREND = 1.01
 # Approaching a close encounter, successive windows shrink by a constant ratio. When roundoff limits h the

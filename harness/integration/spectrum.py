@@ -6,7 +6,6 @@ import numpy as np
 
 from harness.arithmetic.base import Array, Floats
 from harness.integration.jacobian import MAX_DENSE_SIZE, Derivative, Jacobian
-from harness.problems.problem import Problem
 
 # Enough for the outermost eigenvalues to a few per cent.
 _ARNOLDI_STEPS = 12
@@ -50,19 +49,3 @@ def _arnoldi(product: Derivative, n: int) -> Floats:
             break
         basis.append(image / rest)
     return matrix[:-1]
-
-
-class Spectrum:
-    """Superseded by `eigenvalues`."""
-
-    def __init__(self, problem: Problem) -> None:
-        self._jacobian = Jacobian(problem)
-
-    def along(self, times: Floats, states: Floats) -> Array:
-        return eigenvalues(self._jacobian, times, states)
-
-    def jacobians(self, times: Floats, states: Floats) -> Floats:
-        return self._jacobian.matrices(times, states).transpose(0, 2, 1)
-
-
-__all__ = ["MAX_DENSE_SIZE", "Spectrum", "eigenvalues"]
