@@ -64,7 +64,6 @@ class Stage(IntEnum):
     RANDOM_F = auto()
     STEPS = auto()
     ROUGH_F = auto()
-    FURTHER_ON = auto()  # runs whatever was found before
     UNEXPLAINED = auto()
 
 
@@ -77,7 +76,7 @@ class _Frozen:
 class Finding(_Frozen):
     """A cause that was shown to act. A subclass is a frozen dataclass with its numbers as fields.
 
-    `excess` is its error over what the tolerance allows, where that has a meaning. Within a stage, the
+    `excess` is its error over what the tolerance allows, where that has a meaning. The
     finding with the highest `precedence` comes first.
     """
 
@@ -85,6 +84,7 @@ class Finding(_Frozen):
     cause: str = ""  # by default, that of the check which gives it
     excess: float | None = None
     precedence: float = 0.0
+    lies_ahead: bool = False  # it is not what stops the run, so the search goes on and it comes last
 
 
 class Checked(NamedTuple):

@@ -49,20 +49,20 @@ def examine(run: SampledRun) -> Examination:
 
 
 def _run_checks(case: Case) -> Examination:
-    findings, experiments, checked, stages = dict[str, Finding](), list[Experiment](), set[str](), []
+    found, experiments, checked, stages = list[Finding](), list[Experiment](), set[str](), []
     for stage in Stage if case.run.start != case.run.end else ():
-        if (findings and stage is not Stage.FURTHER_ON) or (
-            case.run.settings.steps and stage > Stage.RUN_ENDS
-        ):
-            continue
+        if not all(f.lies_ahead for f in found) or (case.run.settings.steps and stage > Stage.RUN_ENDS):
+            break
         stages.append(stage)
-        results = [(cause, seen) for at, cause, check in CHECKS if at is stage and (seen := check(case))]
-        checked.update(cause for cause, _ in results)
-        experiments += [experiment for _, seen in results for experiment in seen.experiments]
-        new = [replace(s.finding, cause=s.finding.cause or cause) for cause, s in results if s.finding]
-        for finding in sorted(new, key=lambda f: -f.precedence):
-            # Beside another cause, an error within the tolerance is none.
-            if not findings or finding.excess is None or finding.excess >= 1:
-                findings.setdefault(finding.cause, finding)
+        for at, cause, check in CHECKS:
+            if at is stage and not (found and stage is Stage.UNEXPLAINED) and (seen := check(case)):
+                checked.add(cause)
+                experiments += seen.experiments
+                found += [replace(seen.finding, cause=seen.finding.cause or cause)] if seen.finding else []
+    findings: dict[str, Finding] = {}
+    for finding in sorted(found, key=lambda f: (f.lies_ahead, -f.precedence)):
+        # Beside another cause, an error within the tolerance is none.
+        if not findings or finding.excess is None or finding.excess >= 1:
+            findings.setdefault(finding.cause, finding)
     ruled_out = tuple(cause for cause in Cause if cause in checked - findings.keys())
     return Examination(case, tuple(findings.values()), tuple(experiments), ruled_out, tuple(stages))

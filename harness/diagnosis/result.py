@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from harness.integration.settings import Settings
 
@@ -42,6 +42,15 @@ class Experiment:
     change: str
     result: str
     cures: bool | None = None
+
+
+class Tightest(NamedTuple):
+    """In the units of `Settings.tolerance`, or None if no run was sound. If `seen`, a run was sound at it
+    and not at a tenth of it.
+    """
+
+    tolerance: float | None
+    seen: bool
 
 
 @dataclass(frozen=True)
@@ -131,9 +140,7 @@ class Diagnosis:
             "evidence": asdict(self.evidence),
             "remedies": [asdict(remedy) for remedy in self.remedies],
             "tightest_tolerance": self.tightest_tolerance,
-            **{name: getattr(self, name) for name in ("method", "problem", "outcome", "t")},
-            "accepted": self.accepted,
-            "rejected": self.rejected,
+            **{n: getattr(self, n) for n in ("method", "problem", "outcome", "t", "accepted", "rejected")},
             "settings": self.settings.to_dict(),
             "probe": self.probe.to_dict("list"),
         }

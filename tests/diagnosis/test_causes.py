@@ -68,9 +68,9 @@ def test_a_step_below_ten_spacings_of_t_is_unresolved():
 
 def test_a_pole_is_singular_and_the_edge_of_a_domain_is_not():
     pole, edge = (case_of(f, (0, 2), tol=1e-6) for f in (lambda t, y: y**2, lambda t, y: [np.sqrt(1 - t)]))
-    assert singularity.singular_here(pole).finding.t == pytest.approx(1, abs=1e-5)
-    assert non_finite.undefined_here(edge).finding.t == pytest.approx(1, abs=1e-9)
-    assert singularity.singular_here(edge).finding is non_finite.undefined_here(pole).finding is None
+    assert singularity.singular(pole).finding.t == pytest.approx(1, abs=1e-5)
+    assert non_finite.undefined(edge).finding.t == pytest.approx(1, abs=1e-9)
+    assert singularity.singular(edge).finding is non_finite.undefined(pole).finding is None
 
 
 def test_a_wrong_error_weight_shortens_the_steps():

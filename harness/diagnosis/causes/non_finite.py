@@ -25,13 +25,12 @@ class NonFinite(Finding):
 
 
 @check(Cause.NON_FINITE, Stage.SOLUTION_ENDS)
-def undefined_here(case: Case) -> Checked:
-    return Checked(_undefined(case) if case.ending and case.ending.stops_run else None)
-
-
-@check(Cause.NON_FINITE, Stage.FURTHER_ON)
-def undefined_further_on(case: Case) -> Checked:
-    return Checked(_undefined(case))
+def undefined(case: Case) -> Checked:
+    if case.ending is None or (end := case.ending.true) is None or end.singular:
+        return Checked()
+    overflow = end.size > _NEAR_OVERFLOW or _NEAR_OVERFLOW < end.slope < math.inf
+    t, later = case.run.user_time(end.t), not case.ending.stops_run
+    return Checked(NonFinite(t, end.size, overflow, end.bits, lies_ahead=later))
 
 
 @check(Cause.NON_FINITE, Stage.RUN_ENDS)
@@ -41,10 +40,3 @@ def run_not_finite(case: Case) -> Checked | None:
     size = float(np.abs(to_floats(run.last.u)).max())
     overflow = math.isinf(_HEADROOM * size) or math.isinf(float(run.working.number(_HEADROOM * size)))
     return Checked(NonFinite(t=run.integrator.t, size=size, overflow=overflow))
-
-
-def _undefined(case: Case) -> NonFinite | None:
-    if case.ending is None or (end := case.ending.true) is None or end.singular:
-        return None
-    overflow = end.size > _NEAR_OVERFLOW or _NEAR_OVERFLOW < end.slope < math.inf
-    return NonFinite(t=case.run.user_time(end.t), size=end.size, overflow=overflow, bits=end.bits)

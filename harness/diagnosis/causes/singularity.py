@@ -15,8 +15,6 @@ class Singularity(Finding):
     size: float
     slope: float
     blows_up: bool
-    bits: int
-    step_ratio: float
     stepped_over: bool
 
 
@@ -42,20 +40,21 @@ class SpuriousBlowUp(Finding):
 
 
 @check(Cause.SINGULARITY, Stage.SOLUTION_ENDS)
-def singular_here(case: Case) -> Checked:
+def singular(case: Case) -> Checked:
     if (ending := case.ending) is None:
         return Checked()
-    ends = ending.true or ending.spurious
-    result = (
-        f"{'cannot pass' if ends else 'follows the solution to'} t = {case.run.user_time(ending.reached):.9g}"
+    run, end, ends = case.run, ending.true, ending.true or ending.spurious
+    t = run.user_time(end.t if end else ending.reached)
+    result = f"{'cannot pass' if ends else 'follows the solution to'} t = {t:.9g}"
+    experiments = [
+        Experiment("an accurate solve, in as many bits as it needs", result, False if ends else None)
+    ]
+    if end is None or not end.singular:
+        return Checked(None, experiments)
+    blows_up, later = bool(end.size > GROWTH * run.sizes.max()), not ending.stops_run
+    return Checked(
+        Singularity(t, end.size, end.slope, blows_up, run.completed, lies_ahead=later), experiments
     )
-    experiment = Experiment("an accurate solve, in as many bits as it needs", result, False if ends else None)
-    return Checked(_singularity(case) if ending.stops_run else None, [experiment])
-
-
-@check(Cause.SINGULARITY, Stage.FURTHER_ON)
-def singular_further_on(case: Case) -> Checked:
-    return Checked(_singularity(case))
 
 
 @check(Cause.SINGULARITY, Stage.SOLUTION_ENDS)
@@ -82,14 +81,6 @@ def chatter(case: Case) -> Checked | None:
         return None
     t = case.run.user_time(rough.point.t)
     return Checked(Chatter(t, rough.jump, rough.scatter, rough.slope, rough.saving))
-
-
-def _singularity(case: Case) -> Singularity | None:
-    if case.ending is None or (end := case.ending.true) is None or not end.singular:
-        return None
-    run, blows_up = case.run, bool(end.size > GROWTH * case.run.sizes.max())
-    t = run.user_time(end.t)
-    return Singularity(t, end.size, end.slope, blows_up, end.bits, end.step_ratio, run.completed)
 
 
 def _spurious(

@@ -47,7 +47,6 @@ class Breakdown(NamedTuple):
     size: float
     slope: float
     bits: int
-    step_ratio: float
 
 
 class Ending(NamedTuple):
@@ -116,7 +115,7 @@ def continue_accurately(run: SampledRun, point: Checkpoint) -> tuple[Fraction, B
     undefined = (close.outcome is Outcome.NON_FINITE and not close.error) or (
         met_nan and fall < _UNBOUNDED_FALL
     )
-    return t, Breakdown(t, singular, size, after, bits, fall) if singular or undefined else None
+    return t, Breakdown(t, singular, size, after, bits) if singular or undefined else None
 
 
 def tighter_run(run: SampledRun, t: Fraction) -> SampledRun | None:

@@ -2,9 +2,8 @@
 
 import os
 import shlex
-from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -83,7 +82,8 @@ class RunCommand:
         return replace(self, method=method or self.method, settings=replace(self.settings, **changes))
 
     def __str__(self) -> str:
-        options = self._options()
+        defaults = _DEFAULTS.to_dict() | {"tol": None}
+        options = {n: v for n, v in self.settings.to_dict().items() if v is not None and v != defaults[n]}
         if self.method.name is None or self.problem_name is None:
             keywords = ", ".join(f"{name}={value!r}" for name, value in options.items())
             return f"harness.run({self.method.expression}, {self.problem_expression}, {keywords})"
@@ -93,20 +93,17 @@ class RunCommand:
             words += [f"--{name.replace('_', '-')}", *([] if value is True else [text])]
         return " && ".join(filter(None, [self.method.setup, shlex.join(words)]))
 
-    def _options(self) -> Mapping[str, Any]:
-        values = ((option.name, getattr(self.settings, option.name)) for option in fields(Settings))
-        return {n: v for n, v in values if v is not None and (n == "tol" or v != getattr(_DEFAULTS, n))}
-
 
 def _name_of(problem: Problem) -> str | None:
     name = problem.name
-    if name.partition(":")[0] in CATALOGUE:
-        with suppress(InputError):
-            same = as_problem(name, black_box=problem.black_box).fingerprint == problem.fingerprint
-            return name if same else None
-        return None
-    # Loading a file again to compare it would run it again.
     with suppress(OSError, ValueError):
+        if name.partition(":")[0] in CATALOGUE:
+            return (
+                name
+                if as_problem(name, black_box=problem.black_box).fingerprint == problem.fingerprint
+                else None
+            )
+        # Loading a file again to compare it would run it again.
         return name if Path(name).is_file() else None
     return None
 

@@ -14,9 +14,9 @@ from harness.diagnosis.causes.time_resolution import UnresolvedStep
 from harness.diagnosis.measurements.breakdown import TIGHTER
 from harness.diagnosis.measurements.sampled_run import loosened
 from harness.diagnosis.remedies.commands import Method, RunCommand
-from harness.diagnosis.remedies.tolerance import Tightest, search_tightest
+from harness.diagnosis.remedies.tolerance import search_tightest
 from harness.diagnosis.remedies.verification import Verifier
-from harness.diagnosis.result import Cause
+from harness.diagnosis.result import Cause, Tightest
 from harness.errors import InputError
 from harness.integration.settings import DEFAULT_MAX_STEPS
 

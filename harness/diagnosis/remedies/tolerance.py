@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 from harness.diagnosis.causes.coefficients import audit_if_inexact
 from harness.diagnosis.examination import Examination
@@ -10,19 +9,10 @@ from harness.diagnosis.measurements.noise import harmless_from
 from harness.diagnosis.measurements.sampled_run import loosened
 from harness.diagnosis.remedies.commands import RunCommand
 from harness.diagnosis.remedies.verification import Verifier
-from harness.diagnosis.result import Cause
+from harness.diagnosis.result import Cause, Tightest
 
 # A convention: no tolerance above this share of the solution is offered.
 _LOOSEST = 1e-2
-
-
-class Tightest(NamedTuple):
-    """In the units of `Settings.tolerance`, or None if no run was sound. If `seen`, a run was sound at it
-    and not at a tenth of it.
-    """
-
-    tolerance: float | None
-    seen: bool
 
 
 def estimate_tightest(found: Examination) -> Tightest | None:

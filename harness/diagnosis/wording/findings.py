@@ -40,8 +40,8 @@ def _text(f: Finding, run: SampledRun) -> str:
         case Singularity():
             what = f"The solution blows up (|y| > {f.size:.0e})" if f.blows_up else "f grows without bound"
             return (
-                f"{what} near {at}. In {f.bits}-bit arithmetic the steps there shrink by a further factor of "
-                f"{1 / f.step_ratio:.0e} while |f| rises to {f.slope:.0e}, so no method gets past it."
+                f"{what} near {at}. In far higher precision the steps there shrink without bound too, while "
+                f"|f| rises to {f.slope:.0e}, so no method gets past it."
             ) + " The run stepped over it: do not trust what comes after." * f.stepped_over
         case SpuriousBlowUp():
             why = f.stiffness and f" A run at tolerance {f.tolerance:g} shows why. {_text(f.stiffness, run)}"

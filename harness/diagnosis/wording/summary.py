@@ -8,8 +8,7 @@ from harness.diagnosis.causes.coefficients import audit_if_inexact
 from harness.diagnosis.causes.stiffness import StabilityLimit
 from harness.diagnosis.examination import Examination
 from harness.diagnosis.measurements.sampled_run import SampledRun, loosened
-from harness.diagnosis.remedies.tolerance import Tightest
-from harness.diagnosis.result import Cause, Evidence, Experiment, WordedFinding
+from harness.diagnosis.result import Cause, Evidence, Experiment, Tightest, WordedFinding
 from harness.diagnosis.wording.findings import worded
 from harness.diagnosis.wording.numbers import about, precision_label, time_label
 from harness.integration.norms import magnitudes
