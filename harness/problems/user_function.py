@@ -108,13 +108,8 @@ class Posed:
             t = t if isinstance(t, np.ndarray) else quad.number(t)
             if not isinstance(y[0], np.ndarray):
                 return paths(t, y)
-            shape = y[0].shape
-            if first and first.branch_free:
-                return [x if np.ndim(x) else np.full(shape, x, quad.dtype) for x in first.replay(t, y)]
-            times = t if np.ndim(t) else [t] * len(y[0])
-            return list(
-                np.array([paths(time, point) for time, *point in zip(times, *y, strict=True)], quad.dtype).T
-            )
+            assert first is not None  # Arrays come only if `batches` is true.
+            return [x if np.ndim(x) else np.full(y[0].shape, x, quad.dtype) for x in first.replay(t, y)]
 
         return rhs
 

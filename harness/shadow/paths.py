@@ -106,7 +106,7 @@ class Paths:
         slope = precise(t, y)
         # If this path changed a variable of f, the result at the previous point now differs.
         require_same(self._user, previous[0], before, precise(*previous))
-        self._check(t, y)
+        check_agreement(self._user, (float(t), to_floats(y)))
         if path is not None:
             self._replays[:] = [path.replay, *self._replays[: MAX_PATHS - 1]]
         return slope
@@ -121,8 +121,5 @@ class Paths:
             self._kept = t, y, slope
         self._direct += 1
         if not self._direct % _CALLS_PER_CHECK:
-            self._check(t, y)
+            check_agreement(self._user, (float(t), to_floats(y)))
         return slope
-
-    def _check(self, t: Any, y: list[Any]) -> None:
-        check_agreement(self._user, (float(t), to_floats(y)))

@@ -31,10 +31,6 @@ def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False, **_:
     return np.add.reduce(abs(x) ** ord, **over) ** (1 / lift(ord))
 
 
-def _is_zero(entry: Any) -> bool:
-    return not isinstance(entry, Scalar) and entry == 0
-
-
 def _eliminate(a: Any, b: Array) -> tuple[Array, int]:
     """[a b] with a made upper triangular by partial pivoting, and the sign of the permutation."""
     if np.ndim(a) != 2:
@@ -57,7 +53,7 @@ def _substitute(triangle: Any, b: Any, *, lower: bool = False, unit: bool = Fals
         if not unit:
             x[k] /= objects(a[k, k])
         for row in range(k + 1, len(a)) if lower else range(k):
-            if not _is_zero(a[row, k]):
+            if isinstance(a[row, k], Scalar) or a[row, k]:
                 x[row] -= objects(a[row, k]) * x[k]
     return adopt(x.reshape(np.shape(b)))
 

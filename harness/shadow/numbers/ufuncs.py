@@ -1,6 +1,6 @@
 """NumPy's ufuncs on precise scalars and arrays."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -117,17 +117,10 @@ class Condition(NDArrayOperatorsMixin):
     def __getattr__(self, name: str) -> Any:
         return getattr(self.decided(), name)
 
-    def __getitem__(self, index: Any) -> Any:
-        return self.decided()[index]
-
-    def __setitem__(self, index: Any, value: Any) -> None:
-        self.decided()[index] = value
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self.decided())
-
     def __len__(self) -> int:
         return len(self._truths)
 
-    def __bool__(self) -> bool:
-        return bool(self.decided())
+
+# Python looks these up on the class, so `__getattr__` does not forward them.
+for _name in ("__getitem__", "__setitem__", "__iter__", "__bool__"):
+    setattr(Condition, _name, property(lambda self, name=_name: getattr(self.decided(), name)))  # type: ignore[misc]

@@ -35,22 +35,7 @@ def mpfr_numbers(arithmetic: Arithmetic, values: Any) -> list[Any]:
     """An arithmetic's numbers as those of its `mpfr_format`, which must be active."""
     if isinstance(arithmetic, Hardware):
         return list(map(gmpy2.get_context().plus, map(float, values)))
-    if not isinstance(arithmetic, Quad) or not isinstance(values[0], arithmetic.dtype.type):
-        return [+to_mpfr(x) for x in values]
-    # Three float64 pieces hold a binary128 significand. This is far faster than by ratios.
-    rest, exponents = np.frexp(np.asarray(values, arithmetic.dtype))
-    pieces = []
-    with np.errstate(all="ignore"):
-        for _ in range(3):
-            pieces.append(rest.astype(np.float64))
-            rest = rest - pieces[-1].astype(arithmetic.dtype)
-    high, middle, low = pieces[0], np.nan_to_num(pieces[1]), np.nan_to_num(pieces[2])
-    parts = zip(high.tolist(), middle.tolist(), low.tolist(), strict=True)
-    sums = (gmpy2.mpfr(a) + b + c if a else gmpy2.mpfr(a) for a, b, c in parts)
-    return [
-        gmpy2.mul_2exp(x, k) if k >= 0 else gmpy2.div_2exp(x, -k)
-        for x, k in zip(sums, exponents.tolist(), strict=True)
-    ]
+    return [+to_mpfr(x) for x in values]
 
 
 def through_mpfr(evaluate: Callable[[Any, Any], Any], arithmetic: Arithmetic) -> Rhs:
