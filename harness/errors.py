@@ -1,5 +1,7 @@
 """The error and the warning that the harness raises on purpose."""
 
+import inspect
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -11,6 +13,14 @@ class InputError(ValueError):
 
 class HarnessWarning(UserWarning):
     """The job goes on, but its result needs a second look."""
+
+
+def warn(message: str) -> None:
+    """Issue a `HarnessWarning` at the line of the user's program that called the harness."""
+    frame, level = inspect.currentframe(), 1
+    while frame and str(frame.f_globals.get("__name__")).startswith(("harness.", "contextlib")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, HarnessWarning, stacklevel=level)
 
 
 @contextmanager

@@ -95,9 +95,8 @@ class _Reader:
     def __init__(self, text: str, resolve: Resolver) -> None:
         self._text, self._resolve = text, resolve
         self._matches = _TOKEN.finditer(text)
-        self._match = next(self._matches, None)
-        self._token = self._match[0] if self._match else ""
-        self._depth = 0
+        self._token, self._depth = "", 0
+        self._advance()
 
     def _advance(self) -> str:
         token = self._token

@@ -28,9 +28,9 @@ def command(
     from harness.problems.lookup import as_problem
     from harness.rewriting.improve import improve
 
-    if out is not None and out.suffix.lower() != ".rk":
-        raise InputError(f"--out takes a file whose name ends in .rk, not {quoted(out.name)}.")
     if out is not None:
+        if out.suffix.lower() != ".rk":
+            raise InputError(f"--out takes a file whose name ends in .rk, not {quoted(out.name)}.")
         check_replaceable(out, overwrite=overwrite)
     posed = None if problem is None else as_problem(problem, black_box=black_box)
     found = improve(method, posed, **given)

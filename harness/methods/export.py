@@ -1,14 +1,13 @@
 """Writing a method out: as a `.rk` file, as JSON, or for nodepy."""
 
 import json
-import warnings
 from collections.abc import Callable, Iterable
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from harness.arithmetic.exact import Exact, format_exact
-from harness.errors import HarnessWarning, InputError, quoted
+from harness.errors import InputError, quoted, warn
 from harness.files import write_file
 from harness.methods.forms.butcher import butcher_form
 from harness.methods.lookup import as_scheme
@@ -83,9 +82,7 @@ def _nodepy_arrays(scheme: Scheme) -> tuple[str, dict[str, Any]]:
     """The name of nodepy's class, and its arrays as text."""
     tableau, s = tableau_of(scheme), scheme.stages
     if tableau.e_coarse is not None:
-        warnings.warn(
-            "nodepy has no place for error_coarse, so it is left out.", HarnessWarning, stacklevel=3
-        )
+        warn("nodepy has no place for error_coarse, so it is left out.")
     arrays: dict[str, Any] = {"c": _as_text(tableau.c)}
     if is_butcher(scheme):
         arrays |= {"A": [_as_text(row, s) for row in tableau.A], "b": _as_text(tableau.b)}
@@ -100,9 +97,8 @@ def _nodepy_arrays(scheme: Scheme) -> tuple[str, dict[str, Any]]:
 def _shu_osher_rows(scheme: Scheme) -> list[list[Exact]]:
     """[α | β] for each stage and the result. nodepy has only lines that f sees, so the rest are folded in."""
     program, s = scheme.program, scheme.stages
-    arguments = [program.values[j].argument or 0 for j in program.evaluations]
     column = {j: s + i for i, j in enumerate(program.evaluations)}
-    column |= {j: i for i, j in reversed(list(enumerate(arguments)))}
+    column |= {j: i for i, j in reversed(list(enumerate(program.arguments)))}
     folded: list[dict[int, Exact]] = []
     for j, value in enumerate(program.values):
         row: dict[int, Exact] = {}
@@ -112,7 +108,7 @@ def _shu_osher_rows(scheme: Scheme) -> list[list[Exact]]:
             for k, entry in ({column[m]: Fraction(1)} if known else folded[m]).items():
                 row[k] = row.get(k, _ZERO) + a * entry
         folded.append(row)
-    return [[folded[j].get(k, _ZERO) for k in range(2 * s)] for j in (*arguments, program.result)]
+    return [[folded[j].get(k, _ZERO) for k in range(2 * s)] for j in (*program.arguments, program.result)]
 
 
 def is_butcher(scheme: Scheme) -> bool:

@@ -79,11 +79,8 @@ class Improvement:
         said = [f"{place}, {self.method} as written {self._outcome_text(old)}."]
         if self.improved:
             said.append(f"Rewritten ({self.rewriting}), it {self._outcome_text(new)}.")
-            said += (
-                [f"That is {float(f'{self.gain:.2g}'):,g} times less roundoff."]
-                if self.gain and 1 < self.gain < math.inf
-                else []
-            )
+            if self.gain and 1 < self.gain < math.inf:
+                said.append(f"That is {float(f'{self.gain:.2g}'):,g} times less roundoff.")
             said.append(
                 f"A step takes {new['operations']:,} operations per unknown in place of "
                 f"{old['operations']:,}, and {new['registers']:,} work vectors in place of "
@@ -168,12 +165,11 @@ def improve(
     gainful = {label: score for label, score in scores.items() if _is_worthwhile(score, scores[AS_WRITTEN])}
     best = _ranked(schemes, gainful)[0] if gainful else AS_WRITTEN
     before, after = scores[AS_WRITTEN].roundoff, scores[best].roundoff
+    rows = [_row(label, schemes[label], floors[label], runs.get(label)) for label in ranked]
     return Improvement(
         scheme=schemes[best],
         rewriting=best,
-        candidates=pd.DataFrame(
-            [_row(label, schemes[label], floors[label], runs.get(label)) for label in ranked]
-        ),
+        candidates=pd.DataFrame(rows),
         method=scheme.name,
         problem=posed.name,
         settings=settings,

@@ -52,9 +52,8 @@ def trial_settings(scheme: Scheme, problem: Problem, options: Mapping[str, Any])
         radius = np.nan_to_num(np.abs(eigenvalues(Jacobian(problem), np.array([start]), y0[None])).max())
         stable = math.ceil(abs(end - start) * radius / (_STABLE_SHARE * (_interval(scheme) or 1.0)))
         stiff = abs(end - start) * radius > _SMOOTH_STEPS
-        return Settings.from_options(
-            {**options, "steps": max(stable, _FEWEST_STEPS if stiff else _SMOOTH_STEPS)}
-        )
+        steps = max(stable, _FEWEST_STEPS if stiff else _SMOOTH_STEPS)
+        return Settings.from_options({**options, "steps": steps})
     settings = Settings.from_options({**options, "tol": 1.0})
     power = math.ceil(math.log10(_TIGHT * settings.working.eps * (np.abs(y0).max() or 1.0)))
     least_roundoff = in_form(scheme, "differenced-increment")

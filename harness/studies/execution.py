@@ -1,7 +1,6 @@
 """Handing a sweep's jobs to workers, and storing each answer as it comes."""
 
 import shutil
-import warnings
 from collections import deque
 from collections.abc import Callable, Container, Hashable, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -9,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from harness.errors import HarnessWarning
+from harness.errors import warn
 from harness.files import move_into_place, write_file
 from harness.problems.problem import Problem
 from harness.studies import jobs, store
@@ -157,4 +156,4 @@ class Execution:
     def _warn(self, message: str) -> None:
         if message not in self._warned:
             self._warned.add(message)
-            warnings.warn(message, HarnessWarning, stacklevel=2)
+            warn(message)

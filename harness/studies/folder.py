@@ -98,10 +98,6 @@ def scratch(folder: Path) -> Path:
     return path
 
 
-def write(folder: Path, name: str, content: bytes) -> None:
-    write_file(folder / name, content)
-
-
 def json_bytes(data: Any) -> bytes:
     return json.dumps(jsonable(data), allow_nan=False, indent=1).encode() + b"\n"
 

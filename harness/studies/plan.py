@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from harness.errors import HarnessWarning, InputError
+from harness.errors import InputError, warn
 from harness.integration.controller import Controller
 from harness.integration.settings import Settings
 from harness.methods.lookup import as_scheme, split_form
@@ -57,7 +57,7 @@ def make_plan(study: Study, *, remote: bool) -> Plan:
     problems = _distinct("problems", given)
     _check(schemes, problems, study.settings)
     for note in notes:
-        warnings.warn(note, HarnessWarning, stacklevel=3)
+        warn(note)
     serialized = {problem: serialize(given[problem], problem, remote=remote) for problem in problems}
     cases = [
         PlannedRun(

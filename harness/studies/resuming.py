@@ -1,12 +1,11 @@
 """Whether a sweep may go on in a folder that holds results, and what is left for it to do."""
 
-import warnings
 from itertools import count
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from harness.errors import HarnessWarning, InputError
+from harness.errors import InputError, warn
 from harness.files import write_file
 from harness.studies import folder as files
 from harness.studies import store
@@ -71,9 +70,7 @@ def _keep_superseded(folder: Path, earlier: Results, planned: set[str]) -> None:
         place = next(path for n in count(1) if not (path := folder / files.EARLIER / str(n)).exists())
         write_file(place / files.SUMMARY_CSV, csv_bytes(earlier.summary))
         write_file(place / files.MANIFEST, files.json_bytes(earlier.manifest))
-        warnings.warn(
+        warn(
             f"A method, a problem, a setting or the harness has changed, so {len(superseded):,} of the "
-            f"stored runs no longer count. Their summary is kept in {place}.",
-            HarnessWarning,
-            stacklevel=4,
+            f"stored runs no longer count. Their summary is kept in {place}."
         )

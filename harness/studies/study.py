@@ -149,22 +149,16 @@ def _read(path: Path) -> dict[str, Any]:
     text = plain_signs(decode(data, str(path)))
     with located(path):
         options = _canonical_keys(parse_toml(text, _TOML_ADVICE))
-    for key, locate in (("methods", _method_beside), ("problems", _problem_beside)):
-        if key in options:
-            names = listed(options[key])
-            if not all(isinstance(name, str) for name in names):
-                raise InputError(f'{path}: {key} is a list of names or paths, such as ["a", "b"].')
-            options[key] = [locate(name.strip(), path.parent) for name in names]
+    for key in options.keys() & {"methods", "problems"}:
+        if not all(isinstance(name, str) for name in listed(options[key])):
+            raise InputError(f'{path}: {key} is a list of names or paths, such as ["a", "b"].')
+        options[key] = [_beside(path.parent, name.strip(), key) for name in listed(options[key])]
     return options
 
 
-def _method_beside(method: str, folder: Path) -> str:
-    stem, form = split_form(method)
-    return str(folder / stem) + (f"@{form}" if form else "") if is_file_name(stem) else method
-
-
-def _problem_beside(problem: str, folder: Path) -> str:
-    return str(folder / problem) if problem.lower().endswith(".py") else problem
+def _beside(folder: Path, name: str, key: str) -> str:
+    is_file = is_file_name(split_form(name)[0]) if key == "methods" else name.lower().endswith(".py")
+    return str(folder / name) if is_file else name
 
 
 def command_for(path: str | Path | None, options: Mapping[str, Any], out: str | Path | None) -> str | None:

@@ -2,7 +2,6 @@
 
 import shutil
 import tempfile
-import warnings
 import weakref
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
@@ -10,7 +9,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from harness.errors import HarnessWarning, InputError
+from harness.errors import InputError, warn
 from harness.studies.execution import MAX_JOBS, Execution
 from harness.studies.folder import claimed, clear_derived, scratch, stored_manifest
 from harness.studies.plan import Plan, make_plan
@@ -20,7 +19,7 @@ from harness.studies.resuming import prepare_folder, undiagnosed, unfinished
 from harness.studies.store import FAILED
 from harness.studies.study import Study, command_for, make_study
 from harness.studies.workers.cluster import Cluster
-from harness.studies.workers.processes import Processes, usable_cores
+from harness.studies.workers.processes import Processes
 from harness.studies.workers.protocol import Workers
 
 
@@ -57,7 +56,9 @@ def sweep(
     """
     # An iterator can be read only once, and both the study and its command need it.
     options = {key: list(value) if hasattr(value, "__next__") else value for key, value in options.items()}
-    wanted, cores = make_study(study, options), _checked_jobs(jobs, scheduler)
+    wanted = make_study(study, options)
+    if jobs is not None:
+        _check_jobs(jobs, scheduler)
     if out is not None:
         stored_manifest(Path(out))
     plan = make_plan(wanted, remote=scheduler is not None)
@@ -69,7 +70,7 @@ def sweep(
         try:
             with claimed(folder):
                 prepare_folder(folder, plan, command_for(study, options, out), overwrite=overwrite)
-                workers = cluster or Processes(scratch(folder), cores)
+                workers = cluster or Processes(scratch(folder), jobs)
                 results = _execute(folder, wanted, plan, workers, progress or (lambda *_: None))
         except BaseException:
             if out is None:
@@ -77,18 +78,17 @@ def sweep(
             raise
     if out is None:
         weakref.finalize(results, shutil.rmtree, folder, ignore_errors=True)
-    _warn_of_failures(results)
+    if failed := results.summary[results.summary["outcome"] == FAILED].to_dict("records"):
+        first = "{method} on {problem}: {message}".format_map(failed[0])
+        warn(f"{len(failed):,} of {len(results.summary):,} runs failed. The first is {first}")
     return results
 
 
-def _checked_jobs(jobs: Any, scheduler: str | None) -> int:
-    if jobs is None:
-        return usable_cores()
+def _check_jobs(jobs: Any, scheduler: str | None) -> None:
     if scheduler is not None:
         raise InputError("Give jobs or a scheduler, not both: a cluster has its own number of workers.")
     if isinstance(jobs, bool) or not isinstance(jobs, Integral) or not 1 <= int(jobs) <= MAX_JOBS:
         raise InputError(f"jobs must be a whole number from 1 to {MAX_JOBS:,}, not {jobs!r}.")
-    return int(jobs)
 
 
 def _execute(
@@ -118,15 +118,3 @@ def _execute(
             export_tables(folder)
         raise
     return export_tables(folder)
-
-
-def _warn_of_failures(results: Results) -> None:
-    failed = results.summary[results.summary["outcome"] == FAILED]
-    if len(failed):
-        first = failed.iloc[0]
-        warnings.warn(
-            f"{len(failed):,} of {len(results.summary):,} runs failed. The first is {first['method']} on "
-            f"{first['problem']}: {first['message']}",
-            HarnessWarning,
-            stacklevel=3,
-        )

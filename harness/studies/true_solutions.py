@@ -23,7 +23,6 @@ def as_stepped(problem: Problem, t_shift: bool) -> Problem:
 
 
 def end_of(problem: Problem) -> Fraction:
-    """The time that a completed run reaches."""
     return Fraction(approximate(problem.t_span[1], MAX_REFERENCE_BITS))
 
 

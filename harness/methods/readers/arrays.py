@@ -1,6 +1,5 @@
 """From named arrays, wherever they were read, to the scheme that they describe."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -8,7 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from harness.arithmetic.exact import Exact
-from harness.errors import HarnessWarning, InputError
+from harness.errors import InputError, warn
 from harness.methods.forms.butcher import butcher_form
 from harness.methods.language import parse_scheme
 from harness.methods.order import orders
@@ -55,9 +54,10 @@ def from_arrays(items: Iterable[tuple[Any, Any]], name: str) -> Scheme:
     entries = Entries()
     if (scheme := recurrence_of(arrays, entries, name)) is None:
         return butcher_form(_higher_order_first(_tableau(arrays, entries), arrays), name)
-    if _has_matrix(arrays):
-        stated = _tableau(arrays, entries)
-        _warn_of_difference(tableau_of(scheme), stated, name)
+    if "A" in arrays and "b" in arrays and not is_vector(arrays["A"]):
+        implied, stated = tableau_of(scheme), _tableau(arrays, entries)
+        if any(map(_differ, (*implied.A, implied.b), (*stated.A[: implied.stages], stated.b))):
+            warn(f"The recurrence and the tableau in {name} are different methods. The recurrence is used.")
     elif any(key in arrays for key in _SECOND_WEIGHTS):
         stated = _tableau({**arrays, "A": tableau_of(scheme).A, "b": tableau_of(scheme).b}, entries)
     else:
@@ -67,10 +67,6 @@ def from_arrays(items: Iterable[tuple[Any, Any]], name: str) -> Scheme:
             else scheme
         )
     return with_nodes_and_estimator(scheme, stated.c if "c" in arrays else None, stated.e)
-
-
-def _has_matrix(arrays: Mapping[str, Any]) -> bool:
-    return "A" in arrays and "b" in arrays and not is_vector(arrays["A"])
 
 
 def _recover_fractions(arrays: dict[str, Any]) -> dict[str, Any]:
@@ -155,12 +151,3 @@ def _written_scheme(arrays: Mapping[str, Any], name: str) -> Scheme:
 
 def _differ(first: Iterable[Exact], second: Iterable[Exact]) -> bool:
     return any(abs(x - y) > Fraction(_SAME_METHOD) for x, y in zip(first, second, strict=False))
-
-
-def _warn_of_difference(implied: Tableau, stated: Tableau, name: str) -> None:
-    if any(map(_differ, (*implied.A, implied.b), (*stated.A[: implied.stages], stated.b))):
-        warnings.warn(
-            f"{name} holds a recurrence and a tableau that are different methods. The recurrence is used.",
-            HarnessWarning,
-            stacklevel=2,
-        )

@@ -68,7 +68,8 @@ class Entries:
         if isinstance(value, Rational) and not isinstance(value, bool):
             return Fraction(int(value.numerator), int(value.denominator))
         if value is None or isinstance(value, bool | complex | list | tuple | dict):
-            raise InputError(f"Expected a real number but found {_kind(value)}.")
+            found = f"a {type(value).__name__}" if hasattr(value, "__len__") else quoted(str(value))
+            raise InputError(f"Expected a real number but found {found}.")
         if hasattr(value, "_mpf_") and getattr(value, "is_Float", True):
             return self._binary(*value._mpf_)
         if isinstance(value, float) or hasattr(value, "dtype"):
@@ -150,7 +151,3 @@ def simple_fractions(value: Any) -> Any:
         if float(fraction) == value:
             return fraction
     raise LookupError(value)
-
-
-def _kind(value: Any) -> str:
-    return f"a {type(value).__name__}" if isinstance(value, list | tuple | dict) else quoted(str(value))

@@ -1,14 +1,13 @@
 """Coefficients listed with their indices: Feagin's sections, and Verner's and Stone's assignments."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, TypeAlias
 
 from harness.arithmetic.exact import Exact
 from harness.arithmetic.formula import MAX_DIGITS
-from harness.errors import HarnessWarning, InputError, located, quoted
+from harness.errors import InputError, located, quoted, warn
 from harness.methods.forms.butcher import butcher_form
 from harness.methods.order import orders
 from harness.methods.program import MAX_STAGES
@@ -143,11 +142,7 @@ def _closing_estimator(formula: re.Match[str], arrays: dict[str, Any], name: str
         order, embedded = orders(butcher_form(Tableau.from_rows(arrays["A"], arrays["b"], e=e), name))[:2]
         if embedded is not None and embedded >= order - 2:
             return e
-    warnings.warn(
-        f"{name}: its closing formula is not an error estimate for these coefficients, and is ignored.",
-        HarnessWarning,
-        stacklevel=2,
-    )
+    warn(f"{name}: its closing formula is not an error estimate for these coefficients, and is ignored.")
     return None
 
 

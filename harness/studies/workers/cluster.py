@@ -9,7 +9,6 @@ import shutil
 import tempfile
 import threading
 import uuid
-import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
@@ -18,7 +17,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 from weakref import WeakSet
 
-from harness.errors import HarnessWarning, InputError
+from harness.errors import InputError, warn
 from harness.shadow.origin import describe
 from harness.studies.workers.processes import Processes
 from harness.studies.workers.protocol import Job, Reply
@@ -53,7 +52,7 @@ class Cluster:
         self._address, self._digests, self._sweep = address, digests, uuid.uuid4().hex
         self._submitted: WeakSet[Any] = WeakSet()
         if not self._client.nthreads():
-            warnings.warn(f"{address} has no workers yet. The sweep waits.", HarnessWarning, stacklevel=3)
+            warn(f"{address} has no workers yet. The sweep waits.")
 
     def slots(self) -> int:
         try:

@@ -23,15 +23,12 @@ _START = (
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class Processes:
     """`Workers` that start as they are needed."""
 
-    def __init__(self, temporary: Path, count: int = 1) -> None:
-        self._count = count
+    def __init__(self, temporary: Path, count: int | None = None) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self._count = count or cores or 1
         self._environment = {**os.environ, **_ONE_THREAD, "TMPDIR": str(temporary)}
         self._lock, self._closed = threading.Lock(), False
         self._all: list[subprocess.Popen[bytes]] = []

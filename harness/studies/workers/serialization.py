@@ -12,7 +12,7 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-from harness.errors import HarnessWarning, InputError
+from harness.errors import InputError, warn
 from harness.files import write_file
 from harness.problems.catalogue import CATALOGUE
 from harness.problems.from_file import source_files
@@ -43,7 +43,7 @@ def serialize(given: Any, problem: Problem, *, remote: bool) -> SerializedProble
             if remote:
                 raise InputError(f"{reason}. Put it in a problem file.") from error
             message = f"{reason}, so its runs are made one at a time. A problem file would run in parallel."
-            warnings.warn(message, HarnessWarning, stacklevel=2)
+            warn(message)
             return serialized(lambda: problem, portable=False)
     if isinstance(given, str) and problem.name.partition(":")[0] in CATALOGUE:
         return serialized(partial(as_problem, given, black_box=problem.black_box))
