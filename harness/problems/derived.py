@@ -1,5 +1,6 @@
 """Problems made from other problems."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 
@@ -7,6 +8,7 @@ from harness.arithmetic.base import Arithmetic, Number, Rhs, State
 from harness.arithmetic.exact import Exact
 from harness.arithmetic.systems import FLOAT64
 from harness.problems.problem import Problem
+from harness.problems.user_function import PrivateFloat64
 from harness.shadow.tape.conversion import through_float64
 
 
@@ -17,7 +19,7 @@ def time_arithmetic(arithmetic: Arithmetic) -> Arithmetic:
 
 def shifted(problem: Problem) -> Problem:
     """The same problem with time counted from the start of its span."""
-    start, end = problem.t_span
+    (start, end), jac = problem.t_span, problem.jac
 
     def rhs(arithmetic: Arithmetic) -> Rhs:
         f, origin = problem.rhs(arithmetic), time_arithmetic(arithmetic).number(start)
@@ -33,6 +35,7 @@ def shifted(problem: Problem) -> Problem:
         t_span=(Fraction(0), end - start),
         rhs=rhs,
         exact=None if problem.exact is None else exact,
+        jac=jac and (lambda t, y: jac(t + float(start), y)),
     )
 
 
@@ -45,7 +48,28 @@ def as_black_box(problem: Problem) -> Problem:
     """The same problem with f evaluated in float64 in every arithmetic."""
 
     def rhs(arithmetic: Arithmetic) -> Rhs:
-        return through_float64(problem.rhs(FLOAT64), arithmetic, takes_array=problem.takes_array)
+        return through_float64(
+            problem.rhs(FLOAT64 if arithmetic == FLOAT64 else PrivateFloat64()),
+            arithmetic,
+            takes_array=problem.takes_array,
+        )
 
     fingerprint = f"{problem.fingerprint}:black-box"
     return replace(problem, fingerprint=fingerprint, rhs=rhs, batches=False, black_box=True)
+
+
+def detached(problem: Problem) -> Problem:
+    """The same problem, in which float64 too runs on a private copy of a user's f as it was posed.
+
+    Replays and probes use it, so that they neither call the user's function nor see its later changes.
+    """
+
+    def rhs(arithmetic: Arithmetic) -> Rhs:
+        return problem.rhs(PrivateFloat64() if arithmetic == FLOAT64 else arithmetic)
+
+    return with_equivalent_rhs(problem, rhs)
+
+
+def with_equivalent_rhs(problem: Problem, rhs: Callable[[Arithmetic], Rhs]) -> Problem:
+    """The problem with another way to evaluate the same f. It keeps its fingerprint and all that is known."""
+    return replace(problem, rhs=rhs, _identity=None)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from harness.arithmetic.base import Array
 from harness.errors import HarnessWarning, InputError, quoted
 from harness.problems.problem import Problem
 from harness.problems.user_function import Definition, Posed
-from harness.shadow.origin import called_at
+from harness.shadow.errors import LeakError
+from harness.shadow.origin import called_at, name_of
 from harness.shadow.plain import UserFunction
 from harness.shadow.tape.conversion import ARRAY_SIZE
 
@@ -30,7 +31,9 @@ def from_function(
     args: Iterable[Any] | None = (),
     exact: Callable[..., Any] | None = None,
     name: str | None = None,
-    black_box: bool = False,
+    black_box: bool | Literal["auto"] = False,
+    jac: Any = None,
+    vectorized: bool = False,
 ) -> Problem:
     """The problem y' = f(t, y, *args), with the arguments of `solve_ivp`.
 
@@ -40,18 +43,32 @@ def from_function(
     Args:
         exact: The solution as a function of t, if it is known.
         black_box: Evaluate f in float64 in every arithmetic. Rounding inside f then goes unmeasured.
+            With "auto", only if f cannot be followed; `black_box_reason` then says why.
+        jac: The Jacobian ∂f/∂y, as a function jac(t, y, *args) or a constant matrix, dense or sparse.
+        vectorized: Give f its y as a column of shape (n, 1), as `solve_ivp` does.
 
     >>> import math
     >>> from_function(lambda t, y: [y[1], -math.sin(y[0])], (0, 10), [1, 0], name="pendulum")
     <Problem pendulum: 2 components, t from 0 to 10>
     """
     places = dict.fromkeys(PARTS, called_at() or "The problem")
-    definition = define(f, t_span, y0, args, exact, black_box=black_box, places=places)
-    return pose(definition, name or str(getattr(f, "__name__", type(f).__name__)).strip("<>"))
+    definition = define(
+        f, t_span, y0, args, exact, black_box=black_box, places=places, jac=jac, vectorized=vectorized
+    )
+    return pose(definition, name or name_of(f))
 
 
 def define(
-    f: Any, t_span: Any, y0: Any, args: Any, exact: Any, *, black_box: bool, places: Mapping[str, str]
+    f: Any,
+    t_span: Any,
+    y0: Any,
+    args: Any,
+    exact: Any,
+    *,
+    black_box: bool | Literal["auto"],
+    places: Mapping[str, str],
+    jac: Any = None,
+    vectorized: bool = False,
 ) -> Definition:
     """The parts of a problem, read as SciPy reads them. `places` says where each is defined, for messages."""
 
@@ -75,7 +92,8 @@ def define(
         None if exact is None else UserFunction(exact, "exact", () if accepts(exact, 1) else args, *shape)
     )
     span = float(times[0]), float(times[1])
-    return Definition(UserFunction(f, "f", args, *shape), solution, span, initial.view(np.float64), black_box)
+    rhs = UserFunction(f, "f", args, *shape, vectorized=bool(vectorized))
+    return Definition(rhs, solution, span, initial.view(np.float64), black_box, jac=jac)
 
 
 def _warn_of_swapped_parameters(f: Any, place: str) -> None:
@@ -92,6 +110,12 @@ def _warn_of_swapped_parameters(f: Any, place: str) -> None:
 
 def pose(definition: Definition, name: str, description: str = "") -> Problem:
     """The problem, with f as it stands now."""
+    if definition.black_box == "auto":
+        try:
+            return pose(replace(definition, black_box=False), name, description)
+        except LeakError as error:
+            problem = pose(replace(definition, black_box=True), name, description)
+            return replace(problem, black_box_reason=f"{error.where}: {error.cause}")
     posed, (start, end) = Posed(definition), definition.t_span
     return Problem(
         name=name,
@@ -115,14 +139,22 @@ def refreshed(problem: Problem, *, black_box: bool) -> Problem:
     if definition.digest() == old.digest:
         return problem
     posed = Posed(definition)
+    # A problem that was given another initial value has lost its closed form.
+    fields: dict[str, Any] = _evaluation(posed) | ({} if problem.exact else {"exact": None})
     return replace(
-        problem, fingerprint=problem.fingerprint.replace(old.digest, posed.digest), **_evaluation(posed)
+        problem, fingerprint=f"{posed.digest}{problem.fingerprint.removeprefix(old.digest)}", **fields
     )
 
 
 def _evaluation(posed: Posed) -> dict[str, Any]:
-    exact = posed.solution if posed.has_solution else None
-    return {"rhs": posed, "batches": posed.batches, "exact": exact, "black_box": posed.definition.black_box}
+    return {
+        "rhs": posed,
+        "batches": posed.batches,
+        "exact": posed.solution if posed.has_solution else None,
+        "black_box": bool(posed.definition.black_box),
+        "jac": posed.jac,
+        "remarks": posed.definition.f.remarks,
+    }
 
 
 def accepts(function: Any, count: int) -> bool:

@@ -21,6 +21,8 @@ def as_problem(
     exact: Callable[..., Any] | None = None,
     name: str | None = None,
     black_box: bool = False,
+    jac: Any = None,
+    vectorized: bool = False,
 ) -> Problem:
     """The problem for `name[:key=value,...]`, for a Python file, or for the arguments of `solve_ivp`.
 
@@ -29,6 +31,9 @@ def as_problem(
         exact: The solution as a function of t, if it is known.
         name: What results call a problem that is made from a function.
         black_box: Evaluate f in float64 in every arithmetic. Rounding inside f then goes unmeasured.
+        jac: The Jacobian ∂f/∂y, as a function jac(t, y, *args) or a constant matrix, dense or sparse.
+            Without it, implicit methods take the exact one from the operations of f.
+        vectorized: Give f its y as a column of shape (n, 1), as `solve_ivp` does.
 
     >>> as_problem("Heat: t_end=1e-3, n=2e2")
     <Problem heat:n=200,t_end=0.001: 200 components, t from 0 to 0.001>
@@ -38,14 +43,26 @@ def as_problem(
     if callable(problem):
         from harness.problems.from_function import from_function
 
-        return from_function(problem, t_span, y0, args=args, exact=exact, name=name, black_box=black_box)
+        return from_function(
+            problem,
+            t_span,
+            y0,
+            args=args,
+            exact=exact,
+            name=name,
+            black_box=black_box,
+            jac=jac,
+            vectorized=vectorized,
+        )
     if not isinstance(problem, str | Path | Problem):
         raise InputError(
             f"A problem is a name, a file's path, a function or a Problem, not {type(problem).__name__}. "
             "Try 'detest-d2'."
         )
-    if any(part is not None for part in (t_span, y0, args, exact, name)):
-        raise InputError("t_span, y0, args, exact and name go with a function f(t, y) only. Leave them out.")
+    if vectorized or any(part is not None for part in (t_span, y0, args, exact, name, jac)):
+        raise InputError(
+            "t_span, y0, args, exact, name, jac and vectorized go with a function only. Leave them out."
+        )
     if isinstance(problem, Problem):
         from harness.problems.from_function import refreshed
 

@@ -1,23 +1,40 @@
 """A user's function as it stood at one moment, checked, and posed in any arithmetic."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from harness.arithmetic.base import Arithmetic, Floats, Number, Rhs, State, to_mpfr
-from harness.arithmetic.systems import FLOAT64, Mpfr, Mpmath, Quad
+from harness.arithmetic.base import Arithmetic, Floats, Number, Rhs, State, to_floats, to_mpfr
+from harness.arithmetic.systems import FLOAT64, Hardware, Mpfr, Mpmath, Quad
+from harness.problems.user_jacobian import real_jacobian
 from harness.shadow import checks
 from harness.shadow.copies.fingerprint import fingerprint
-from harness.shadow.paths import Paths, Traced, first_path
+from harness.shadow.errors import LeakError, RhsError
+from harness.shadow.paths import Paths, Traced, first_path, warmed_up
 from harness.shadow.plain import UserFunction
 from harness.shadow.precise import PreciseFunction
 from harness.shadow.tape.conversion import ARRAY_SIZE, as_state, mpfr_format, through_float64, through_mpfr
+from harness.shadow.tape.recording import Tracing, value_of
 
+# exact(t) is evaluated with this many more bits, which covers a moderate cancellation in its formula.
 _EXACT_GUARD_BITS = 32
+
+
+@dataclass(frozen=True)
+class PrivateFloat64(Hardware):
+    """float64 in which a user's f is a private copy, so that it neither sees later changes nor makes any.
+
+    Being an arithmetic, it reaches f through every problem that is derived from the user's. With `call`,
+    `call(copy, t, y)` takes the place of `copy(t, y)`.
+    """
+
+    name: str = "float64"
+    call: Callable[[UserFunction, float, State], Floats] | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,25 +43,48 @@ class Definition:
 
     Attributes:
         y0: Real components.
+        black_box: "auto" stands until `pose` has tried to follow f.
         sources: A digest of each file that it came from.
         folder: Where those files are.
+        jac: As `solve_ivp` takes it: a function, a constant matrix, or None.
     """
 
     f: UserFunction
     exact: UserFunction | None
     t_span: tuple[float, float]
     y0: Floats
-    black_box: bool
+    black_box: bool | Literal["auto"]
     sources: tuple[bytes, ...] = ()
     folder: Path | None = None
+    jac: Any = None
+
+    def copy_of_f(self) -> UserFunction:
+        """A private copy of f as it stands now; or f itself, for a black box that cannot be copied."""
+        copy, start = self.f.copied(), (self.t_span[0], self.y0)
+        with FLOAT64.active():
+            try:
+                slope = copy.copied().returned(*start, strict=True)
+            except RhsError as error:
+                self.f.returned(*start, strict=True)  # If f fails too, that is the error to report.
+                if self.black_box is not True:
+                    raise LeakError(error.where, "this works in f but not in a copy of it") from error
+                return self.f
+            # Compiled code may hold pointers into the original's arrays.
+            if self.black_box is True and not np.array_equal(slope, self.f.returned(*start), equal_nan=True):
+                return self.f
+        return copy
 
     def digest(self) -> str:
-        """It differs whenever the problem does. f is called first, which fills its buffers and its caches."""
+        """It differs whenever the problem does.
+
+        It is taken from a copy that has been called once, so that it does not depend on f's last results.
+        """
+        f = self.copy_of_f()
         with FLOAT64.active():
-            slope = checks.first_slope(self.f, self.t_span[0], self.y0)
+            slope = checks.first_slope(f, self.t_span[0], self.y0)
         exact = self.exact and (self.exact.function, self.exact.args)
-        rest = self.f.args, exact, self.t_span, self.y0, self.black_box, self.sources, slope
-        return fingerprint(self.f.function, rest, folder=self.folder)
+        rest = f.args, exact, self.t_span, self.y0, self.black_box, self.sources, slope
+        return fingerprint(f.function, (*rest, f.vectorized, self.jac), folder=self.folder)
 
 
 class Posed:
@@ -56,9 +96,10 @@ class Posed:
 
     def __init__(self, definition: Definition) -> None:
         self.definition = given = definition
-        self._f = given.f if given.black_box else given.f.copied()
+        self._f = given.copy_of_f()
         self._exact = given.exact and given.exact.copied()
         self.digest = given.digest()
+        self.jac = None if given.jac is None else real_jacobian(given.jac, given.f)
         self._first_paths: dict[Arithmetic, Traced | None] = {}
         with FLOAT64.active():
             if not given.black_box:
@@ -76,13 +117,22 @@ class Posed:
             point if checks.is_defined_at(self._f, point) else (self.definition.t_span[0], self.definition.y0)
         )
 
+    def _private(self) -> UserFunction:
+        return self._f if self._f is self.definition.f else self._f.copied()
+
     def __call__(self, arithmetic: Arithmetic) -> Rhs:
-        user = self.definition.f
+        user, large = self.definition.f, self._f.size >= ARRAY_SIZE
+        if isinstance(arithmetic, PrivateFloat64):
+            return _in_container(
+                partial(arithmetic.call or UserFunction.__call__, self._private()), large=large
+            )
         if arithmetic == FLOAT64:
-            f = user if self.definition.black_box else checks.with_repeat_checks(user, self._f.copied())
-            return f if user.size >= ARRAY_SIZE else lambda t, y: f(t, y).tolist()
+            own = user if self.definition.black_box else checks.with_repeat_checks(user, self._private())
+            return _in_container(own, large=large)
         if self.definition.black_box:
-            return through_float64(user, arithmetic, takes_array=user.size >= ARRAY_SIZE)
+            return through_float64(self._private(), arithmetic, takes_array=large)
+        if isinstance(arithmetic, Tracing):
+            return self._on_nodes
         if isinstance(arithmetic, Quad):
             return self._in_quad(arithmetic)
         emulator = mpfr_format(arithmetic)
@@ -93,6 +143,13 @@ class Posed:
             return through_mpfr(paths, arithmetic)
         evaluate = first.replay if first and first.branch_free else paths
         return lambda t, y: evaluate(to_mpfr(t) if isinstance(t, float) else t, y)
+
+    def _on_nodes(self, t: Any, y: Any) -> list[Any]:
+        """f for a tape that is being recorded. A path with branches may be new, so it is checked."""
+        slope = warmed_up(self._f, self._warm_up).attempt(t, y)
+        if t.recorder.guards:
+            checks.check_agreement(self._f, (float(t.value), to_floats([value_of(x) for x in y])))
+        return slope
 
     def _first_path(self, arithmetic: Arithmetic) -> Traced | None:
         if arithmetic not in self._first_paths:
@@ -137,3 +194,7 @@ class Posed:
     def initial(self, arithmetic: Arithmetic) -> State:
         """y0, rounded once."""
         return as_state(arithmetic, self.definition.y0.copy())
+
+
+def _in_container(f: Callable[[float, State], Floats], *, large: bool) -> Rhs:
+    return f if large else lambda t, y: f(t, y).tolist()

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from itertools import count
 from typing import Any
 
@@ -15,6 +16,7 @@ from harness.shadow.errors import LeakError, RhsError
 from harness.shadow.origin import defined_at
 from harness.shadow.plain import UserFunction
 from harness.shadow.precise import PreciseFunction
+from harness.shadow.probes import parting_line
 
 Point = tuple[float, Floats | None]
 
@@ -40,7 +42,7 @@ def _perturbed(y: Floats, distance: float) -> Floats:
     return y + shifts * np.where(y > 0, -scale, scale)
 
 
-def nearby(t_span: tuple[float, float], y0: Floats) -> Point:
+def nearby(t_span: tuple[float, float], y0: Floats) -> tuple[float, Floats]:
     """A point close to the initial one, with none of its zeros or symmetries."""
     # The span of a solve that ends at an event may be all but endless.
     length = math.copysign(min(abs(t_span[1] - t_span[0]), max(1.0, abs(t_span[0]))), t_span[1] - t_span[0])
@@ -102,10 +104,11 @@ def is_defined_at(user: UserFunction, point: Point) -> bool:
     return True
 
 
-def _in_mpfr(user: UserFunction, bits: int, point: Point) -> Any:
+def _in_mpfr(user: UserFunction, bits: int, point: Point, copy: PreciseFunction | None = None) -> Any:
     (t, y), arithmetic = point, Mpfr(bits)
     with arithmetic.active():
-        return np.array(PreciseFunction(user)(to_mpfr(t), y if y is None else arithmetic.numbers(y)), object)
+        f = copy or PreciseFunction(user)
+        return np.array(f(to_mpfr(t), y if y is None else arithmetic.numbers(y)), object)
 
 
 def _scale(values: Floats) -> Floats:
@@ -113,41 +116,98 @@ def _scale(values: Floats) -> Floats:
     return size + float(size.max()) / _LIBRARY_ERROR
 
 
-def _unexplained(user: UserFunction, point: Point) -> tuple[Floats, Floats] | None:
-    """The results on floats and on precise numbers, if they differ by more than rounding can."""
-    plain, double = user.copied()(*point), _in_mpfr(user, FLOAT64.bits, point)
-    gap = np.where(np.isfinite(plain), np.abs(plain - to_floats(double)), 0)
-    slack = _LIBRARY_ERROR * FLOAT64.eps * _scale(plain)
-    if np.all(gap <= slack):
-        return None
+def _explained(user: UserFunction, point: Point, values: Floats, double: Any) -> tuple[Any, Floats]:
+    """Which of these values of f are within rounding of the precise ones; and the precise ones."""
     # Terms may cancel. The errors at three precisions are three samples of what that does in float64.
     fine = _in_mpfr(user, _FINE, point)
     samples = [double, *(_in_mpfr(user, FLOAT64.bits + extra, point) for extra in (1, 2))]
     noise = np.fmax.reduce([2**k * np.abs(to_floats(sample - fine)) for k, sample in enumerate(samples)])
-    explained = np.fmin(gap, np.abs(plain - to_floats(fine))) <= slack + _LIBRARY_ERROR * np.nan_to_num(noise)
-    return None if explained.all() else (plain, np.where(explained, plain, to_floats(fine)))
+    return _are_close(values, to_floats(fine), _LIBRARY_ERROR * np.nan_to_num(noise)), to_floats(fine)
+
+
+def _are_close(values: Floats, precise: Floats, noise: Any = 0) -> Any:
+    """A value that is not finite may have overflowed, which a precise one does not."""
+    slack = _LIBRARY_ERROR * FLOAT64.eps * _scale(values) + noise
+    return ~np.isfinite(values) | (np.abs(values - precise) <= slack)
+
+
+def _unexplained(user: UserFunction, point: Point) -> tuple[Floats, Floats] | None:
+    """The results on floats and on precise numbers, if they differ by more than rounding can."""
+    plain, double = user.copied()(*point), _in_mpfr(user, FLOAT64.bits, point)
+    if (close := _are_close(plain, to_floats(double))).all():
+        return None
+    explained, fine = _explained(user, point, plain, double)
+    return None if (explained | close).all() else (plain, np.where(explained | close, plain, fine))
+
+
+@dataclass(frozen=True)
+class Disagreement:
+    """A component in which the user's own float64 f and a reference's f differ by more than rounding.
+
+    Attributes:
+        where: The line at which they part, or where f begins if no line of it is at fault.
+        share: The difference, relative to the size of the result.
+    """
+
+    where: str
+    t: float
+    component: int
+    own: float
+    reference: float
+    share: float
+
+    def __str__(self) -> str:
+        return (
+            f"{self.where}: at t = {self.t:g}, component {self.component} of f is {self.own:.16g} in float64 "
+            f"but {self.reference:.16g} in the reference"
+        )
+
+
+def _worst(where: str, t: float, plain: Floats, precise: Floats) -> Disagreement:
+    gaps = np.where(np.isfinite(plain), np.abs(plain - precise) / (_scale(plain) + 1e-300), 0)
+    k = int(np.argmax(gaps))
+    return Disagreement(where, float(t), k, float(plain[k]), float(precise[k]), float(gaps[k]))
+
+
+def find_disagreement(user: UserFunction, point: Point, slope: Floats | None = None) -> Disagreement | None:
+    """Compare f with its precise copy at a point, and with a reference's `slope` there if that is given."""
+    t, y = point
+    with FLOAT64.active():
+        if slope is not None and _are_close(plain := user.copied()(*point), slope).all():
+            return None
+        # At a branch point, or under total cancellation, the last bit decides; so confirm at a second point.
+        beside = (t * (1 + _BESIDE), y if y is None else _perturbed(y, _BESIDE))
+        if (
+            (found := _unexplained(user, point))
+            and is_defined_at(user, beside)
+            and _unexplained(user, beside)
+        ):
+            copy, precise = user.copied(), PreciseFunction(user)
+            line = parting_line(lambda: copy(*point), lambda: _in_mpfr(user, FLOAT64.bits, point, precise))
+            return _worst(str(line or defined_at(user.function)), t, *found)
+        if slope is None:
+            return None
+        explained, fine = _explained(user, point, slope, _in_mpfr(user, FLOAT64.bits, point))
+        explained &= np.isfinite(slope) | ~np.isfinite(fine)
+        return (
+            None
+            if explained.all()
+            else _worst(defined_at(user.function), t, plain, np.where(explained, plain, slope))
+        )
 
 
 def check_agreement(user: UserFunction, point: Point) -> None:
     """Refuse a function that leaks at this point, or that computes something else on precise numbers."""
-    t, y = point
-    with FLOAT64.active():
-        found = _unexplained(user, point)
-        # At a branch point, or under total cancellation, the last bit decides; so confirm at a second point.
-        beside = (t * (1 + _BESIDE), y if y is None else _perturbed(y, _BESIDE))
-        if found is None or not is_defined_at(user, beside) or _unexplained(user, beside) is None:
-            return
-        plain, precise = found
-        gaps = np.where(np.isfinite(plain), np.abs(plain - precise) / (_scale(plain) + 1e-300), 0)
-    worst, where = int(np.argmax(gaps)), defined_at(user.function)
+    if (found := find_disagreement(user, point)) is None:
+        return
     cause = (
-        f"at t = {t:g}, {user.label} gives {plain[worst]:.16g} on floats but {precise[worst]:.16g} on "
+        f"at t = {found.t:g}, {user.label} gives {found.own:.16g} on floats but {found.reference:.16g} on "
         "precise numbers (does it test their type, or catch an exception?)"
     )
-    if not gaps[worst] <= _AGREEMENT:
-        raise LeakError(where, cause)
+    if not found.share <= _AGREEMENT:
+        raise LeakError(found.where, cause)
     warnings.warn(
-        f"{where}: {cause}. The difference will be counted as roundoff.", HarnessWarning, stacklevel=1
+        f"{found.where}: {cause}. The difference will be counted as roundoff.", HarnessWarning, stacklevel=1
     )
 
 

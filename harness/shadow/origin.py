@@ -2,15 +2,17 @@
 
 import inspect
 import linecache
+import opcode
 import site
+import sys
 import sysconfig
 import traceback
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
-from types import FrameType, FunctionType, MethodType
-from typing import Any
+from types import CodeType, FrameType, FunctionType, MethodType
+from typing import Any, NamedTuple
 
 from harness.errors import quoted
 
@@ -39,6 +41,59 @@ def place(filename: str, line: int) -> str:
     linecache.checkcache(filename)
     text = linecache.getline(filename, line).strip()
     return f"{filename}, line {line}" + (f" ({quoted(text, 90)})" if text else "")
+
+
+class Site(NamedTuple):
+    """An expression in a source file. Lines count from 1, and columns in UTF-8 bytes from 0, as in `ast`."""
+
+    file: str
+    line: int
+    end_line: int
+    column: int | None
+    end_column: int | None
+    function: str
+
+    def __str__(self) -> str:
+        return place(self.file, self.line)
+
+
+# A code object, and a byte offset in it. It is far quicker to note than a `Site`.
+Instruction = tuple[CodeType, int]
+_NEVER_F = frozenset(("harness", "numpy", "scipy", "mpmath", *sys.stdlib_module_names))
+_USERS_FILES: dict[str, bool] = {}
+
+
+def is_users_frame(frame: FrameType) -> bool:
+    """Whether a frame within a call of f runs f's own code. That may be installed, or a built-in problem."""
+    file = frame.f_code.co_filename
+    if file not in _USERS_FILES:
+        module = str(frame.f_globals.get("__name__"))
+        serves = module.partition(".")[0] in _NEVER_F and not module.startswith("harness.problems.builtin")
+        _USERS_FILES[file] = not (serves and is_library(file))
+    return _USERS_FILES[file]
+
+
+def running_instruction() -> Instruction | None:
+    """The innermost instruction of f's own that is running now."""
+    frame: FrameType | None = sys._getframe(1)
+    while frame is not None:
+        users = _USERS_FILES.get(frame.f_code.co_filename)
+        if users or (users is None and is_users_frame(frame)):
+            return frame.f_code, frame.f_lasti
+        frame = frame.f_back
+    return None
+
+
+@lru_cache(maxsize=64)
+def _positions(code: CodeType) -> list[tuple[int | None, ...]]:
+    return list(code.co_positions())
+
+
+def site_of(code: CodeType, offset: int) -> Site:
+    """The expression that an instruction computes."""
+    line, end_line, column, end_column = _positions(code)[offset // 2]
+    line = line or code.co_firstlineno
+    return Site(code.co_filename, line, end_line or line, column, end_column, code.co_name)
 
 
 def _innermost(frames: Iterable[tuple[FrameType, int]]) -> str | None:
@@ -79,13 +134,58 @@ def is_wrapper(function: Any) -> bool:
     return code is not None and "<locals>" in code.co_qualname and is_library(code.co_filename)
 
 
-def defined_at(function: object) -> str:
-    """Where a callable begins, or failing that its name."""
+def first_site(function: object) -> Site | None:
+    """The first line of the user's code behind a callable."""
     for layer in layers(function):
         code = getattr(layer, "__code__", None) or getattr(type(layer).__call__, "__code__", None)
         if code is not None and not is_library(code.co_filename):
-            return f"{code.co_filename}, line {code.co_firstlineno}"
-    return str(getattr(function, "__name__", type(function).__name__))
+            return Site(code.co_filename, code.co_firstlineno, code.co_firstlineno, None, None, code.co_name)
+    return None
+
+
+def defined_at(function: object) -> str:
+    """Where a callable begins, or failing that its name."""
+    first = first_site(function)
+    return f"{first.file}, line {first.line}" if first else name_of(function)
+
+
+def name_of(function: object) -> str:
+    """What the user calls a function, seen through `partial`, libraries' wrappers and a forwarding lambda."""
+    inner = next((f for f in layers(function) if not isinstance(f, partial) and not is_wrapper(f)), function)
+    name = str(getattr(inner, "__name__", type(inner).__name__))
+    if name not in ("<lambda>", "_lambdifygenerated"):
+        return name
+    return _variable_holding((function, inner)) or _forwarded_name(inner) or "f"
+
+
+def _variable_holding(values: tuple[object, ...]) -> str | None:
+    """The name of one of these among the globals of the user's running code, or of its own module."""
+    frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    spaces = [frame.f_globals for frame in frames if not is_library(frame.f_code.co_filename)]
+    pairs = (
+        pair for space in (*spaces, getattr(values[-1], "__globals__", {})) for pair in list(space.items())
+    )
+    return next((name for name, x in pairs if name[:1] != "_" and any(x is value for value in values)), None)
+
+
+def _forwarded_name(function: Any) -> str | None:
+    """For `lambda t, y: model(y, t, k)`, "model": the only function of the user's that it names."""
+    used: dict[str, Any] = {}
+    with suppress(TypeError, ValueError):  # Not a function, or one with a variable that has no value yet.
+        known = inspect.getclosurevars(function)
+        used = {**known.globals, **known.nonlocals}
+    names = [name for name, value in used.items() if callable(value) and first_site(value)]
+    return names[0] if len(names) == 1 else None
+
+
+def is_raised_by_user(error: BaseException) -> bool:
+    """Whether an exception comes from a `raise` statement of the user's."""
+    last = error.__traceback__
+    while last is not None and last.tb_next is not None:
+        last = last.tb_next
+    if last is None or not is_users_frame(last.tb_frame):
+        return False
+    return last.tb_frame.f_code.co_code[last.tb_lasti] == opcode.opmap["RAISE_VARARGS"]
 
 
 def describe(error: BaseException) -> str:

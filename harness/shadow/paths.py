@@ -8,15 +8,16 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from harness.arithmetic.base import Arithmetic, Number, State, to_floats, to_mpfr
-from harness.arithmetic.systems import Quad
+from harness.arithmetic.systems import FLOAT64, Quad
 from harness.shadow.checks import CALLS_PER_REPEAT, Point, check_agreement, require_same
 from harness.shadow.errors import call_state
 from harness.shadow.plain import UserFunction
 from harness.shadow.precise import PreciseFunction
 from harness.shadow.tape.conversion import as_state, mpfr_format, mpfr_numbers
-from harness.shadow.tape.machines import MPFR, quad_machine
+from harness.shadow.tape.linear_maps import expanded
+from harness.shadow.tape.machines import MPFR, numpy_machine
+from harness.shadow.tape.recording import TapeRecorder
 from harness.shadow.tape.replay import Replay, compile_tape
-from harness.shadow.tape.tape import Tape
 
 # Paths kept at a time. Each that does not fit costs a failed replay in every call.
 MAX_PATHS = 16
@@ -34,18 +35,18 @@ class Traced(NamedTuple):
 
 def _record(precise: PreciseFunction, arithmetic: Arithmetic, t: Any, y: Sequence[Any]) -> Traced | None:
     """The path at this point; None if it is too long or f fails there."""
-    tape = Tape()
+    recorder, tape = TapeRecorder([t, *y]), None
     try:
-        tape.finish(precise.attempt(tape.input(t), [tape.input(component) for component in y]))
+        tape = recorder.finish(precise.attempt(recorder.inputs[0], recorder.inputs[1:]))
     except Exception:
         # It is met again, and reported, when f runs without a tape. An endless loop is too slow for that.
         if call_state.comparisons_left < 0:
             raise
-    tape.recording = False
-    if not tape.outputs:
-        return None
-    machine = quad_machine(arithmetic) if isinstance(arithmetic, Quad) else MPFR
-    return Traced(compile_tape(tape, machine), not tape.guards)
+    recorder.recording = False
+    if in_quad := isinstance(arithmetic, Quad):
+        tape = tape and expanded(tape)
+    machine = numpy_machine(arithmetic) if in_quad else MPFR
+    return Traced(compile_tape(tape, machine), not tape.guards) if tape else None
 
 
 def first_path(user: UserFunction, arithmetic: Arithmetic, point: Point) -> Traced | None:
@@ -53,6 +54,13 @@ def first_path(user: UserFunction, arithmetic: Arithmetic, point: Point) -> Trac
     emulator = mpfr_format(arithmetic)
     with emulator.active():
         return _record(PreciseFunction(user), arithmetic, to_mpfr(point[0]), mpfr_numbers(emulator, point[1]))
+
+
+def warmed_up(user: UserFunction, point: Point) -> PreciseFunction:
+    """A precise copy, called once at a point that no run visits to clear any cached float64 result."""
+    precise = PreciseFunction(user)
+    precise(to_mpfr(point[0]), mpfr_numbers(FLOAT64, point[1]))
+    return precise
 
 
 class Paths:
@@ -89,10 +97,7 @@ class Paths:
 
     @cached_property
     def _precise(self) -> PreciseFunction:
-        """The copy of f. A first call at a point that no run visits clears any float64 result it cached."""
-        precise = PreciseFunction(self._user)
-        precise(to_mpfr(self._warm_up[0]), mpfr_numbers(self._emulator, self._warm_up[1]))
-        return precise
+        return warmed_up(self._user, self._warm_up)
 
     def _on_new_path(self, t: Any, y: list[Any]) -> list[Any]:
         if not self._records or self._recorded >= MAX_PATHS + self._calls // _CALLS_PER_PATH:

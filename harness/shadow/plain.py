@@ -1,24 +1,28 @@
 """The user's function called untouched, in float64, as SciPy calls it."""
 
+import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from harness.arithmetic.base import Array, Floats
-from harness.shadow.copies.plain import Copier
+from harness.shadow.copies.plain import snapshot
 from harness.shadow.errors import RhsError
-from harness.shadow.origin import defined_at, describe, raised_at
+from harness.shadow.origin import defined_at, describe, is_raised_by_user, raised_at
+
+# The words of `math`: up to Python 3.13, from 3.14, and for int(nan); then those of SciPy's input check.
+_DOMAIN_ERROR = re.compile(
+    "math domain error|^expected a (nonnegative|positive|finite|number|noninteger) .*got"
+    "|^expected a positive input|float NaN to integer|must not contain infs or NaNs"
+)
 
 
 def is_out_of_range(error: BaseException) -> bool:
     """Whether Python raised where NumPy would have given an infinity or NaN."""
-    # The words of `math`: up to Python 3.13, from 3.14, and for int(nan); then those of SciPy's input check.
-    signs = ("math domain error", "expected a ", "float NaN to integer", "must not contain infs or NaNs")
-    return isinstance(error, ArithmeticError) or (
-        isinstance(error, ValueError) and any(sign in str(error) for sign in signs)
-    )
+    known = isinstance(error, ValueError) and _DOMAIN_ERROR.search(str(error)) is not None
+    return (known or isinstance(error, ArithmeticError)) and not is_raised_by_user(error)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,8 @@ class UserFunction:
     Attributes:
         label: What messages call it.
         unknowns: The length of its result, in which a complex number counts once.
+        vectorized: Whether it takes y as a column, as with `solve_ivp(vectorized=True)`.
+        remarks: Likely mistakes in it, which its copies add as they meet them.
     """
 
     function: Callable[..., Any]
@@ -35,6 +41,8 @@ class UserFunction:
     args: tuple[Any, ...]
     unknowns: int
     is_complex: bool
+    vectorized: bool = False
+    remarks: list[str] = field(default_factory=list)
 
     @property
     def size(self) -> int:
@@ -43,7 +51,7 @@ class UserFunction:
 
     def copied(self) -> "UserFunction":
         """A copy as the function stands now, which neither sees later changes nor makes any."""
-        function, args = Copier(self.function).whole((self.function, self.args))
+        function, args = snapshot(self.function, self.args)
         return replace(self, function=function, args=args)
 
     def failure(self, error: BaseException, t: float) -> RhsError:
@@ -70,7 +78,7 @@ class UserFunction:
             return self._refuse(f"a {type(result).__name__} that is not a flat sequence of numbers")
         if values.shape == (self.unknowns,):
             return values
-        if values.size != self.unknowns or values.squeeze().ndim > 1:
+        if values.size != self.unknowns or (values.squeeze().ndim > 1 and not self.vectorized):
             return self._refuse(f"shape {values.shape}" if values.ndim else "a single number")
         return values.reshape(-1)
 
@@ -81,6 +89,12 @@ class UserFunction:
             "Return a list or an array with one number for each entry of y0.",
         )
 
+    def state(self, y: Any) -> Array:
+        """Real components as a new array of the type and shape that the function is given."""
+        state: Array = np.array(y, dtype=np.float64)
+        state = state.view(np.complex128) if self.is_complex else state
+        return state[:, None] if self.vectorized else state
+
     def returned(self, t: float, y: Any = None, *, strict: bool = False) -> Array:
         """The result in the type that the function gave it. `y` is None for exact(t).
 
@@ -90,9 +104,7 @@ class UserFunction:
             if y is None:
                 result = self.function(np.float64(t), *self.args)
             else:
-                state = np.array(y, dtype=np.float64)
-                state = state.view(np.complex128) if self.is_complex else state
-                result = self.function(np.float64(t), state, *self.args)
+                result = self.function(np.float64(t), self.state(y), *self.args)
         except (Exception, SystemExit) as error:
             if strict or not (is_out_of_range(error) or (y is not None and not np.isfinite(y).all())):
                 raise self.failure(error, t) from error

@@ -15,7 +15,7 @@ from harness.shadow.numbers.arrays import PreciseArray, adopt, is_precise
 from harness.shadow.numbers.scalars import Complex, Real, raw
 from harness.shadow.origin import defined_at, describe, raised_at
 from harness.shadow.plain import UserFunction, is_out_of_range
-from harness.shadow.tape.tape import value_of
+from harness.shadow.tape.recording import value_of
 
 # More comparisons in one call than this, plus n², are taken for an endless loop: about a second of them.
 _COMPARISONS = 50_000
@@ -80,7 +80,8 @@ class PreciseFunction:
         entries: Any = map(Real, y)
         if self.user.is_complex:
             entries = map(Complex, entries, entries)
-        return np.fromiter(entries, object, self.user.unknowns).view(PreciseArray)
+        state = np.fromiter(entries, object, self.user.unknowns)
+        return (state[:, None] if self.user.vectorized else state).view(PreciseArray)
 
     def __call__(self, t: Any, y: Sequence[Any] | None = None) -> list[Any]:
         """As `attempt`, with an exception turned into NaN or into a message."""

@@ -13,7 +13,7 @@ from harness.arithmetic.systems import Mpfr, Mpmath, Quad
 from harness.shadow import precise
 from harness.shadow.tape import operations
 from harness.shadow.tape.conversion import mpfr_format, mpfr_numbers
-from harness.shadow.tape.machines import quad_machine
+from harness.shadow.tape.machines import numpy_machine
 
 pytestmark = pytest.mark.usefixtures("no_true_solution")
 SIZES = pytest.mark.parametrize("size", [3, 80])
@@ -95,7 +95,7 @@ def test_binary128_operations_agree_with_mpfr(name):
     arguments = [grid.ravel() for grid in np.meshgrid(*[values] * getattr(np, name).nin)]
     with mpfr_format(quad).active(), quad.active():
         wanted = map(operations.function_of(name), *(mpfr_numbers(quad, x) for x in arguments))
-        for a, b in zip(map(to_mpfr, quad_machine(quad).vector(name)(*arguments)), wanted, strict=True):
+        for a, b in zip(map(to_mpfr, numpy_machine(quad).vector(name)(*arguments)), wanted, strict=True):
             assert a == b or (a != a and b != b) or abs(a - b) <= 1e-33 * abs(b)
 
 

@@ -211,3 +211,12 @@ class Copier:
         if hasattr(clone, "__dict__"):
             vars(clone).update({name: self(item) for name, item in attributes(value).items()})
         return clone
+
+
+def snapshot(*values: Any) -> tuple[Any, ...]:
+    """Private copies of a function and what goes with it, such as args and events, as they are now.
+
+    What the originals share, the copies share. Nothing is called.
+    """
+    copies: tuple[Any, ...] = Copier(values[0]).whole(values)
+    return copies

@@ -13,7 +13,7 @@ from harness.shadow.numbers.arrays import adopt, each, holds_complex, is_precise
 from harness.shadow.numbers.numpy_calls import on_objects
 from harness.shadow.numbers.scalars import Real, lift, raw
 from harness.shadow.tape.operations import Fixed
-from harness.shadow.tape.tape import apply
+from harness.shadow.tape.recording import apply
 
 # A table as a function of one `mpfr` or `Real`, with the conversion that makes a constant one of those.
 Lookup = Callable[[Any, Callable[[Any], Any]], Any]

@@ -11,7 +11,7 @@ from harness.shadow.errors import leak
 from harness.shadow.numbers.base_scalar import Scalar
 from harness.shadow.numbers.scalars import Complex, Real, compare, is_complex, lift, raw, real_function
 from harness.shadow.tape.operations import SPECIAL, TESTS, UFUNCS, Fixed
-from harness.shadow.tape.tape import Node, apply
+from harness.shadow.tape.recording import Node, apply
 
 Function = Callable[..., Any]
 

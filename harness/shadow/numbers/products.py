@@ -1,25 +1,13 @@
-"""Sums and matrix products of precise arrays."""
+"""Matrix products of precise arrays."""
 
-import operator
 from collections.abc import Callable
-from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from harness.arithmetic.base import Array
 from harness.shadow.numbers.arrays import adopt, is_precise, lifted, objects, store
-
-# NumPy too adds up to this many terms in order, and more in pairs.
-_SEQUENTIAL_TERMS = 8
-
-
-def total(terms: Any) -> Any:
-    """The sum along the first axis, pairwise when it is long."""
-    if len(terms) <= _SEQUENTIAL_TERMS:
-        return reduce(operator.add, terms) if len(terms) else 0.0
-    half = len(terms) // 2
-    return total(terms[:half]) + total(terms[half:])
+from harness.shadow.tape.linear_maps import total
 
 
 def coo_product(rows: Array, columns: Array, entries: Any, count: int, x: Any) -> Any:

@@ -15,7 +15,7 @@ from gmpy2 import mpfr
 from harness.shadow.errors import call_state, leak
 from harness.shadow.numbers.base_scalar import Scalar
 from harness.shadow.tape.operations import Fixed
-from harness.shadow.tape.tape import apply, value_of
+from harness.shadow.tape.recording import apply, value_of
 
 PLAIN_REAL = (float, int, np.floating, np.integer, np.bool_, Fraction)
 PLAIN_COMPLEX = (complex, np.complexfloating)

@@ -21,10 +21,11 @@ from harness.shadow.numbers.arrays import (
 from harness.shadow.numbers.base_scalar import Scalar
 from harness.shadow.numbers.elementary import evaluate, holds
 from harness.shadow.numbers.numpy_calls import asks_for_float64, on_constants
-from harness.shadow.numbers.products import product, total
+from harness.shadow.numbers.products import product
 from harness.shadow.numbers.scalars import NUMBERS
+from harness.shadow.tape.linear_maps import total
 from harness.shadow.tape.operations import TESTS
-from harness.shadow.tape.tape import Node, apply
+from harness.shadow.tape.recording import Node, apply
 
 # NumPy's own loops over objects do these as float64 does, and never raise.
 _OBJECT_LOOPS = (np.add, np.subtract, np.multiply, np.negative)

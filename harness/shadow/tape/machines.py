@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
-import gmpy2
 import numpy as np
 
-from harness.arithmetic.systems import Quad
+from harness.arithmetic.base import Arithmetic
+from harness.arithmetic.systems import FLOAT64
 from harness.shadow.tape.conversion import mpfr_format, mpfr_numbers
+from harness.shadow.tape.linear_maps import map_of
 from harness.shadow.tape.operations import LOGIC, TESTS, UFUNCS, Fixed, Operation, function_of
 
 Function = Callable[..., Any]
@@ -19,7 +20,7 @@ INFIX: dict[Operation, str] = {"add": "+", "subtract": "-", "multiply": "*", "di
 # Repeated multiplication loses up to this many units in the last place.
 _MAX_MULTIPLIED = 8
 # The rest go through MPFR. The remainder of numpy-quaddtype 1.0 is not exact.
-_IN_QUAD = frozenset((*UFUNCS, *TESTS, *LOGIC)) - {"remainder", "floor_divide"}
+_IN_NUMPY = frozenset((*UFUNCS, *TESTS, *LOGIC)) - {"remainder", "floor_divide"}
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Machine:
     Attributes:
         scalar: The function for an operation, on single numbers.
         vector: The same, on arrays of `dtype`. A truth value may be any number, zero for false.
+            A linear map takes one array, of all its arguments.
         constant: Converts a constant of the tape.
     """
 
@@ -39,6 +41,8 @@ class Machine:
 
 
 def _on_objects(operation: Operation) -> Function:
+    if linear := map_of(operation):
+        return lambda x: np.fromiter(linear(x.tolist()), object)
     if operation in INFIX or operation in ("negative", "absolute"):
         ufunc: Function = getattr(np, str(operation))
         return ufunc
@@ -56,39 +60,50 @@ def _multiplied(x: Any, count: int) -> Any:
     return half * half * x if count % 2 else half * half
 
 
-def _through_mpfr(quad: Quad, operation: Operation, *arguments: Any) -> Any:
-    arrays = np.broadcast_arrays(*(np.asarray(x, quad.dtype) for x in arguments))
-    with mpfr_format(quad).active():
-        values = list(map(function_of(operation), *(mpfr_numbers(quad, x.reshape(-1)) for x in arrays)))
-    return quad.array(values).reshape(arrays[0].shape)[()]
+def _through_mpfr(arithmetic: Arithmetic, operation: Operation, *arguments: Any) -> Any:
+    arrays = np.broadcast_arrays(*(np.asarray(x, arithmetic.dtype) for x in arguments))
+    with mpfr_format(arithmetic).active():
+        values = list(map(function_of(operation), *(mpfr_numbers(arithmetic, x.reshape(-1)) for x in arrays)))
+    return arithmetic.array(values).reshape(arrays[0].shape)[()]
 
 
 @cache
-def quad_machine(quad: Quad) -> Machine:
-    """binary128, on which the same functions take single numbers and arrays."""
-    zero, one = quad.number(0.0), quad.number(1.0)
+def numpy_machine(arithmetic: Arithmetic) -> Machine:
+    """float64 or binary128, on which the same functions take single numbers and arrays."""
+
+    def constant(value: Any) -> Any:
+        return arithmetic.array([float(value) if isinstance(value, bool) else value])[0]
+
+    zero, one = constant(0.0), constant(1.0)
 
     def power(name: str, count: int, x: Any) -> Any:
         result = _multiplied(np.sqrt(x) if name == "root_power" else x, abs(count))
         return result if count > 0 else one / result
 
     def scalar(operation: Operation) -> Function:
+        if linear := map_of(operation):
+            return lambda *x: linear.in_float64(np.array(x))
         if isinstance(operation, Fixed):
+            if operation.name == "entry":
+                return function_of(operation)
             if operation.name.endswith("_power") and 0 < abs(operation.parameter) <= _MAX_MULTIPLIED:
                 return partial(power, *operation)
         elif operation == "where":
             return lambda condition, x, y: np.asarray(np.where(condition, x, y))[()]
-        elif operation in _IN_QUAD:
+        elif operation in _IN_NUMPY:
             ufunc: Function = getattr(np, operation)
             return ufunc
-        return partial(_through_mpfr, quad, operation)
+        return partial(_through_mpfr, arithmetic, operation)
 
     def vector(operation: Operation) -> Function:
-        function = scalar(operation)
+        function = linear.in_float64 if (linear := map_of(operation)) else scalar(operation)
         if operation == "where":
             return lambda condition, x, y: np.where(condition != zero, x, y)
         if operation in TESTS or operation in LOGIC:
             return lambda *values: np.where(function(*values), one, zero)
         return function
 
-    return Machine(quad.dtype, scalar, vector, lambda x: quad.number(x) if isinstance(x, gmpy2.mpfr) else x)
+    return Machine(arithmetic.dtype, scalar, vector, constant)
+
+
+FLOAT64_MACHINE = numpy_machine(FLOAT64)

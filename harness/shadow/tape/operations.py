@@ -94,11 +94,12 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "jn": lambda x, order: gmpy2.jn(order, x),
     "yn": lambda x, order: gmpy2.yn(order, x),
     "lookup": lambda x, table: table(x),
+    "entry": operator.getitem,
 }
 
 
 class Fixed(NamedTuple):
-    """An operation whose second argument is no precise number, but an integer or a table."""
+    """An operation with a parameter that is no precise number: an integer, a table, a map or a name."""
 
     name: str
     parameter: Any
@@ -111,5 +112,28 @@ def function_of(operation: Operation) -> Callable[..., Any]:
     """What an operation does to `mpfr` numbers."""
     if isinstance(operation, str):
         return _OPERATIONS[operation]
-    function, parameter = _OPERATIONS[operation.name], operation.parameter
+    name, parameter = operation
+    if name in _VARIADIC:
+        return lambda *arguments: _VARIADIC[name](arguments, parameter)
+    function = _OPERATIONS[name]
     return lambda x: function(x, parameter)
+
+
+def _difference_quotient(arguments: tuple[Any, ...], parameter: tuple[Operation, int]) -> Any:
+    """The derivative of an operation with respect to one argument, from the right.
+
+    With a relative step of 2**-p in 3p bits, neither truncation nor rounding reaches the p bits wanted.
+    """
+    (operation, k), bits = parameter, gmpy2.get_context().precision + _GUARD_BITS
+    function = function_of(operation)
+    with gmpy2.context(precision=3 * bits):
+        step = gmpy2.div_2exp(abs(arguments[k]) or gmpy2.mpfr(1), bits)
+        moved = (*arguments[:k], arguments[k] + step, *arguments[k + 1 :])
+        slope = (function(*moved) - function(*arguments)) / step
+    return +slope
+
+
+_VARIADIC: dict[str, Callable[[tuple[Any, ...], Any], Any]] = {
+    "linear": lambda arguments, linear_map: linear_map(arguments),
+    "partial": _difference_quotient,
+}

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from harness.shadow.tape.conversion import ARRAY_SIZE
+from harness.shadow.tape.linear_maps import map_of
 from harness.shadow.tape.machines import INFIX, Machine
-from harness.shadow.tape.operations import Operation
+from harness.shadow.tape.operations import Fixed, Operation
 from harness.shadow.tape.tape import Tape
 
 # It returns the slope in the container that a problem of its size uses.
@@ -18,26 +19,30 @@ Replay = Callable[[Any, Any], Any]
 _MIN_WIDTH = 16
 
 
-def _needed_steps(tape: Tape) -> list[int]:
-    """The operations that the outputs and the guards depend on, in order."""
-    needed = {*tape.outputs, *tape.guards}
-    for step in reversed(range(len(tape.steps))):
-        if step in needed:
-            needed.update(tape.steps[step][1])
-    return [step for step in sorted(needed) if tape.steps[step][1]]
+def layers(tape: Tape) -> list[list[int]]:
+    """The needed steps in groups, each of one operation and dependent on earlier groups only.
+
+    A linear map is a group of its own, and its entries are in none.
+    """
+    depth = [0] * len(tape.steps)
+    groups: dict[tuple[int, Any], list[int]] = defaultdict(list)
+    for step in tape.needed():
+        operation, arguments = tape.steps[step]
+        depth[step] = 1 + max(map(depth.__getitem__, arguments))
+        if not _is_entry(operation):
+            groups[depth[step], step if map_of(operation) else operation].append(step)
+    return sorted(groups.values(), key=lambda group: depth[group[0]])
+
+
+def _is_entry(operation: Operation) -> bool:
+    return type(operation) is Fixed and operation.name == "entry"
 
 
 def compile_tape(tape: Tape, machine: Machine) -> Replay:
-    """The tape as a function of t and y."""
-    steps = _needed_steps(tape)
-    depth = [0] * len(tape.steps)
-    layers: dict[tuple[int, Operation], list[int]] = defaultdict(list)
-    for step in steps:
-        operation, arguments = tape.steps[step]
-        depth[step] = 1 + max(map(depth.__getitem__, arguments))
-        layers[depth[step], operation].append(step)
-    if len(tape.outputs) >= ARRAY_SIZE and len(steps) >= _MIN_WIDTH * len(layers):
-        return _layered(tape, machine, sorted(layers.values(), key=lambda layer: depth[layer[0]]))
+    """The tape as a function of t and y, which returns None where a guard fails."""
+    steps = tape.needed()
+    if len(tape.outputs) >= ARRAY_SIZE and len(steps) >= _MIN_WIDTH * len(groups := layers(tape)):
+        return _layered(tape, machine, groups)
     return _straight(tape, machine, steps)
 
 
@@ -45,7 +50,7 @@ def _straight(tape: Tape, machine: Machine, steps: list[int]) -> Replay:
     """Straight-line code on scalars. Its text holds only step numbers and operators."""
     size = len(tape.outputs)
     namespace = {f"v{step}": machine.constant(value) for step, value in tape.constants.items()}
-    lines = [f"{''.join(f'v{k + 1}, ' for k in range(size))}= y"]
+    lines = [f"{''.join(f'v{k + 1}, ' for k in range(tape.inputs - 1))}= y"]
     for step in steps:
         operation, arguments = tape.steps[step]
         operands = [f"v{argument}" for argument in arguments]
@@ -64,20 +69,34 @@ def _straight(tape: Tape, machine: Machine, steps: list[int]) -> Replay:
     return replay
 
 
-def _layered(tape: Tape, machine: Machine, layers: list[list[int]]) -> Replay:
-    """Array code: like operations that do not depend on each other are done together."""
-    size = len(tape.outputs)
-    order = [*range(size + 1), *tape.constants, *(step for layer in layers for step in layer)]
+def _layered(tape: Tape, machine: Machine, groups: list[list[int]]) -> Replay:
+    """Array code: each group is one operation on slices of an array of registers."""
+    size, count = tape.inputs - 1, tape.inputs + len(tape.constants)
     position = np.zeros(len(tape.steps), dtype=np.intp)
-    position[order] = range(len(order))
-    count, constants = len(order), np.empty(len(tape.constants), dtype=machine.dtype)
+    position[[*range(tape.inputs), *tape.constants]] = range(count)
+    constants = np.empty(len(tape.constants), dtype=machine.dtype)
     constants[:] = [machine.constant(value) for value in tape.constants.values()]
-    plan, start = [], size + 1 + len(constants)
-    for layer in layers:
-        columns = position[np.array([tape.steps[step][1] for step in layer])].T
-        function = machine.vector(tape.steps[layer[0]][0])
-        plan.append((function, [_index(column) for column in columns], slice(start, start + len(layer))))
-        start += len(layer)
+    targets = []
+    for group in groups:
+        linear = map_of(tape.steps[group[0]][0])
+        position[group] = range(count, count + len(group))
+        targets.append(slice(count, count := count + (linear.size if linear else len(group))))
+    for step, (operation, arguments) in enumerate(tape.steps):
+        if type(operation) is Fixed and operation.name == "entry":
+            position[step] = position[arguments[0]] + operation.parameter
+    plan = []
+    for group, target in zip(groups, targets, strict=True):
+        operation, sources = (
+            tape.steps[group[0]][0],
+            position[np.array([tape.steps[step][1] for step in group])],
+        )
+        plan.append(
+            (
+                machine.vector(operation),
+                list(sources if map_of(operation) else map(_index, sources.T)),
+                target,
+            )
+        )
     guards, outcomes = position[list(tape.guards)], np.array(list(tape.guards.values()), dtype=bool)
     outputs = position[tape.outputs]
 

@@ -1,108 +1,66 @@
-"""A record of the operations in one call of f, and of the comparisons that chose its path."""
+"""One call of f as a list of operations, with the comparisons that chose its path."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
+from harness.shadow.origin import Instruction, Site, site_of
 from harness.shadow.tape.operations import Operation, function_of
 
-# A longer record would take several hundred megabytes.
-MAX_STEPS = 1_000_000
+# An operation, and the numbers of the steps that are its arguments.
+Step = tuple[Operation, tuple[int, ...]]
 
 
+@dataclass(frozen=True, eq=False)
 class Tape:
-    """Numbered steps: an input, a constant, or an operation on earlier steps.
+    """Numbered steps, each an "input", a "constant", or an operation on earlier steps.
 
     Attributes:
-        steps: Each an operation and the numbers of its arguments.
-        constants: The value of each step named "constant".
-        guards: Steps that were used as truth values, and how they came out.
-        outputs: The steps that are the slope.
+        inputs: How many steps are inputs. They come first: t, then the components of y.
+        constants: The `mpfr` value of each constant step.
+        guards: Steps that f used as truth values, and how they came out. The tape is f where all agree.
+        outputs: The steps that are the result.
+        instructions: For each step, the bytecode instruction of the user's that first computed it.
+        bits: The precision of those constants that are not exact, such as π.
     """
 
-    def __init__(self) -> None:
-        self.steps: list[tuple[Operation, tuple[int, ...]]] = []
-        self.constants: dict[int, Any] = {}
-        self.guards: dict[int, bool] = {}
-        self.outputs: list[int] = []
-        self.recording = True
-        self._known: dict[Any, Node] = {}
+    steps: list[Step]
+    inputs: int
+    constants: dict[int, Any]
+    guards: dict[int, bool]
+    outputs: list[int]
+    instructions: list[Instruction | None]
+    bits: int
 
-    def _append(self, name: Operation, arguments: tuple[int, ...], value: Any) -> "Node":
-        self.steps.append((name, arguments))
-        if len(self.steps) >= MAX_STEPS:
-            self.recording = False
-        return Node(self, len(self.steps) - 1, value)
+    def site(self, step: int) -> Site | None:
+        """The expression in the user's source that a step comes from."""
+        instruction = self.instructions[step]
+        return None if instruction is None else site_of(*instruction)
 
-    def input(self, value: Any) -> "Node":
-        """The next of t and the components of y, which come before every other step."""
-        return self._append("input", (), value)
+    def needed(self) -> list[int]:
+        """The operations that the outputs and the guards depend on, in order."""
+        needed = {*self.outputs, *self.guards}
+        for step in reversed(range(len(self.steps))):
+            if step in needed:
+                needed.update(self.steps[step][1])
+        return [step for step in sorted(needed) if self.steps[step][1]]
 
-    def _step_of(self, value: Any) -> int:
-        if type(value) is Node:
-            if value.tape is self:
-                return value.step
-            value = value.value
-        # The text tells 0.0 from -0.0.
-        key = (type(value), value or str(value))
-        if key not in self._known:
-            self._known[key] = self._append("constant", (), value)
-            self.constants[len(self.steps) - 1] = value
-        return self._known[key].step
+    def evaluate(
+        self,
+        t: Any,
+        y: Sequence[Any],
+        function: Callable[[Operation], Callable[..., Any]] = function_of,
+        constant: Callable[[Any], Any] = lambda value: value,
+    ) -> list[Any]:
+        """The value of every step, or None where it is not needed. Guards are evaluated, not enforced.
 
-    def record(self, name: Operation, arguments: Sequence[Any]) -> Any:
-        """Carry out an operation. One that was recorded before is not repeated."""
-        if not self.recording:
-            # f kept a value from an earlier call. It is a constant now, also to a tape that records this one.
-            return apply(name, *(x.value if type(x) is Node and x.tape is self else x for x in arguments))
-        step = (name, tuple(map(self._step_of, arguments)))
-        node = self._known.get(step)
-        if node is None:
-            node = self._known[step] = self._append(*step, function_of(name)(*map(value_of, arguments)))
-        return node
-
-    def finish(self, outputs: Sequence[Any]) -> None:
-        """Stop recording. A tape that overflowed is left with no outputs."""
-        if self.recording:
-            self.outputs = [self._step_of(output) for output in outputs]
-        self.recording = False
-        self._known.clear()
-
-
-def _recorded(name: str) -> tuple[Callable[["Node", Any], Any], Callable[["Node", Any], Any]]:
-    return (lambda a, b: a.tape.record(name, (a, b))), (lambda a, b: a.tape.record(name, (b, a)))
-
-
-class Node:
-    """Takes the place of an `mpfr`, or of a truth value, while a tape records."""
-
-    __slots__ = ("step", "tape", "value")
-
-    def __init__(self, tape: Tape, step: int, value: Any) -> None:
-        self.tape, self.step, self.value = tape, step, value
-
-    __add__, __radd__ = _recorded("add")
-    __sub__, __rsub__ = _recorded("subtract")
-    __mul__, __rmul__ = _recorded("multiply")
-    __truediv__, __rtruediv__ = _recorded("divide")
-
-    @property
-    def precision(self) -> int:
-        return int(self.value.precision)
-
-    def __bool__(self) -> bool:
-        if self.tape.recording:
-            self.tape.guards[self.step] = bool(self.value)
-        return bool(self.value)
-
-
-def value_of(value: Any) -> Any:
-    """What a node stands for; anything else as it is."""
-    return value.value if type(value) is Node else value
-
-
-def apply(name: Operation, *arguments: Any) -> Any:
-    """An operation on `mpfr` numbers or nodes."""
-    for argument in arguments:
-        if type(argument) is Node:
-            return argument.tape.record(name, arguments)
-    return function_of(name)(*arguments)
+        By default the numbers are `mpfr`, rounded to the current context. For any other kind, `function`
+        gives each operation and `constant` converts an `mpfr`.
+        """
+        values = [t, *y] + [None] * (len(self.steps) - self.inputs)
+        for step, value in self.constants.items():
+            values[step] = constant(value)
+        for step in self.needed():
+            operation, arguments = self.steps[step]
+            values[step] = function(operation)(*[values[k] for k in arguments])
+        return values

@@ -1,0 +1,122 @@
+"""The exact Jacobian ∂f/∂y of a problem, from its tape."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from harness.arithmetic.base import Arithmetic, Array, Floats, Number, State, to_floats
+from harness.arithmetic.systems import FLOAT64, Mpfr
+from harness.problems.problem import Problem
+from harness.problems.tapes import tape_of
+from harness.shadow.paths import MAX_PATHS
+from harness.shadow.tape.derivatives import jacobian_tape, tangent_tape
+from harness.shadow.tape.machines import FLOAT64_MACHINE, MPFR
+from harness.shadow.tape.replay import compile_tape
+from harness.shadow.tape.tape import Tape
+
+# A dense Jacobian takes n replays and n² numbers, which past this size is seconds for each.
+_MAX_DENSE_SIZE = 2048
+
+
+class Entries(NamedTuple):
+    """The entries of an n × n matrix that are not always zero, row by row."""
+
+    rows: Array
+    columns: Array
+    values: Array
+    size: int
+
+    def dense(self) -> Floats:
+        """The matrix in float64."""
+        matrix = np.zeros((self.size, self.size))
+        matrix[self.rows, self.columns] = to_floats(self.values)
+        return matrix
+
+    def sparse(self) -> Any:
+        """The matrix in float64, as a `csr_array`."""
+        from scipy.sparse import csr_array
+
+        starts = np.searchsorted(self.rows, np.arange(self.size + 1))
+        return csr_array((to_floats(self.values), self.columns.copy(), starts), shape=(self.size, self.size))
+
+
+# It returns None where it does not hold.
+_Evaluator = Callable[[Number, State], Entries | None]
+
+
+class ExactJacobian:
+    """Called with (t, y), it gives the `Entries` there, or None if f has no tape there.
+
+    It is computed in at least 53 bits, and rounded to the arithmetic. Each branch of f is recorded once.
+    """
+
+    def __init__(self, problem: Problem, arithmetic: Arithmetic) -> None:
+        self._problem, self._arithmetic = problem, arithmetic
+        narrow = arithmetic.bits <= FLOAT64.bits
+        self._inner: Arithmetic = FLOAT64 if narrow else Mpfr(arithmetic.bits)
+        self._machine = FLOAT64_MACHINE if narrow else MPFR
+        self._paths: list[_Evaluator] = []
+
+    def __call__(self, t: Number, y: State) -> Entries | None:
+        inner = self._inner
+        with inner.active():
+            entries = self._entries(
+                np.float64(float(t)) if inner is FLOAT64 else inner.number(t), _array(inner, y)
+            )
+        if entries is None or self._arithmetic == inner:
+            return entries
+        return entries._replace(values=self._arithmetic.array(entries.values))
+
+    def _entries(self, t: Number, y: Array) -> Entries | None:
+        for path in self._paths:
+            if (entries := path(t, y)) is not None:
+                return entries
+        tape = tape_of(self._problem, t, y, bits=self._inner.bits)
+        if tape is None or (new := self._compiled(tape)) is None:
+            return None
+        self._paths[:] = [new, *self._paths[: MAX_PATHS - 1]]
+        if (entries := new(t, y)) is not None:
+            return entries
+        # The point lies within a rounding of a branch, and the replay has decided it the other way.
+        unguarded = self._compiled(replace(tape, guards={}))
+        return unguarded and unguarded(t, y)
+
+    def _compiled(self, tape: Tape) -> _Evaluator | None:
+        n, dtype = self._problem.size, self._machine.dtype
+        if sparse := jacobian_tape(tape):
+            replay, rows, columns = compile_tape(sparse[0], self._machine), *sparse[1:]
+            return lambda t, y: (
+                None if (x := replay(t, y)) is None else Entries(rows, columns, np.asarray(x, dtype), n)
+            )
+        if n > _MAX_DENSE_SIZE or (tangent := tangent_tape(tape)) is None:
+            return None
+        product, (zero, one) = compile_tape(tangent, self._machine), self._inner.numbers([0.0, 1.0])
+
+        def by_columns(t: Number, y: Array) -> Entries | None:
+            images = []
+            for j in range(n):
+                images.append(product(t, np.concatenate([y, np.where(np.arange(n) == j, one, zero)])))
+                if images[-1] is None:
+                    return None
+            return Entries(*np.divmod(np.arange(n * n), n), np.array(images, dtype).T.ravel(), n)
+
+        return by_columns
+
+
+def _array(arithmetic: Arithmetic, y: State) -> Array:
+    return to_floats(y) if arithmetic is FLOAT64 else arithmetic.array(y)
+
+
+def exact_jacobian(problem: Problem, arithmetic: Arithmetic = FLOAT64) -> ExactJacobian | None:
+    """The Jacobian as a function of t and y; None if f has no tape at the initial value.
+
+    >>> from harness.problems.lookup import as_problem
+    >>> exact_jacobian(as_problem("van-der-pol:mu=3"))(0, [2.0, 1.0]).dense().tolist()
+    [[0.0, 1.0], [-13.0, -9.0]]
+    """
+    jacobian = ExactJacobian(problem, arithmetic)
+    with FLOAT64.active():
+        y0 = problem.initial(FLOAT64)
+    return None if jacobian(float(problem.t_span[0]), y0) is None else jacobian
