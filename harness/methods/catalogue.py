@@ -9,7 +9,7 @@ from typing import Any
 
 from harness.arithmetic.formula import parse_exact
 from harness.errors import InputError, quoted, unknown_name
-from harness.methods.families import extrapolation, published, stabilised
+from harness.methods.families import collocation, extrapolation, published, stabilised
 from harness.methods.program import MAX_STAGES, Line
 
 
@@ -38,6 +38,11 @@ def _published(kind: str) -> dict[str, Entry]:
     }
 
 
+def _collocation(family: str, description: str, *samples: str) -> Entry:
+    options = {"digits": str(collocation.DIGITS)}
+    return Entry(description, partial(collocation.collocation_lines, family), options, samples)
+
+
 def _extrapolated(base: str, build: Callable[..., Sequence[Line]], *samples: str) -> Entry:
     sequences = ", ".join(extrapolation.SEQUENCES)
     return Entry(f"{base} extrapolation ({sequences})", build, {"sequence": "harmonic"}, samples, True)
@@ -48,7 +53,7 @@ def _chebyshev(order: int, *samples: str) -> Entry:
     return Entry(description, partial(stabilised.rkc, order), {"damping": "0"}, samples)
 
 
-CATALOGUE = {
+_EXPLICIT = {
     "euler": Entry("Forward Euler", stabilised.euler),
     "ssp22": Entry("Two-stage SSP method", stabilised.ssp22, {"beta31": "0"}, ("", ":beta31=10")),
     "ssp33": Entry("Shu and Osher's SSP method", stabilised.ssp33),
@@ -66,7 +71,19 @@ CATALOGUE = {
     ),
     "dc-P": Entry("Deferred correction", extrapolation.deferred_correction, samples=("2", "4")),
 }
-SAMPLES = tuple(sample for name, entry in CATALOGUE.items() for sample in entry.sample_names(name))
+_IMPLICIT = {
+    **_published("implicit"),
+    "gauss-S": _collocation("gauss", "Gauss, of order 2S", "1", "2", "3", "4"),
+    "radau-S": _collocation("radau", "Radau IIA, of order 2S - 1; odd S has an estimator", "2", "3", "5"),
+    "lobatto3a-S": _collocation("lobatto3a", "Lobatto IIIA, of order 2S - 2", "3", "6"),
+    "lobatto3b-S": _collocation("lobatto3b", "Lobatto IIIB, of order 2S - 2", "2", "3", "6"),
+    "lobatto3c-S": _collocation("lobatto3c", "Lobatto IIIC, of order 2S - 2", "2", "4", "6"),
+}
+CATALOGUE = _EXPLICIT | _IMPLICIT
+SAMPLES, IMPLICIT_SAMPLES = (
+    tuple(sample for name, entry in entries.items() for sample in entry.sample_names(name))
+    for entries in (_EXPLICIT, _IMPLICIT)
+)
 _FAMILIES = {name[:-2]: entry for name, entry in CATALOGUE.items() if name.endswith(("-S", "-P"))}
 
 

@@ -3,7 +3,7 @@
 from heapq import heappop, heappush
 from typing import NamedTuple
 
-from harness.methods.expression import Expr, Operand, Product, Quotient, Sum
+from harness.methods.expression import Expr, Operand, Product, Quotient, Sum, leaves
 from harness.methods.program import Program, Ref
 
 
@@ -21,11 +21,7 @@ def cost_of(program: Program) -> Cost:
 
 def reads(node: Operand) -> set[int]:
     """The values that a resolved expression mentions; none if it has only h and constants."""
-    if isinstance(node, Sum):
-        return set().union(*(reads(term) for _, term in node.terms))
-    if isinstance(node, Product | Quotient):
-        return reads(node.left) | reads(node.right)
-    return {node.index} if isinstance(node, Ref) else set()
+    return {leaf.index for leaf in leaves(node) if isinstance(leaf, Ref)}
 
 
 def assign_registers(program: Program) -> dict[int, int]:
@@ -39,6 +35,11 @@ def assign_registers(program: Program) -> dict[int, int]:
         for m in {value.argument} if value.expr is None else reads(value.expr):
             if m in last_use:
                 last_use[m] = j
+    for block in program.blocks:
+        # An iteration reads a block's inputs and its own values again, up to its last line.
+        inputs = (m for j in block.span for m, _ in program.values[j].terms)
+        for m in last_use.keys() & {*block.span, *inputs}:
+            last_use[m] = max(last_use[m], block.span[-1])
     dying: dict[int, list[int]] = {}
     for m, j in last_use.items():
         dying.setdefault(j, []).append(m)

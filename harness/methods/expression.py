@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TypeAlias
@@ -91,6 +91,21 @@ class Quotient(Expr):
     right: Exact
 
 
+@dataclass(frozen=True, slots=True)
+class Solve(Expr):
+    """Starts a block: the lines that follow, up to the last of `stages`, are equations for those stages."""
+
+    stages: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Filtered(Expr):
+    """(I − hγJ)⁻¹ times an error estimate, which keeps the estimate bounded on stiff components."""
+
+    gamma: Exact
+    estimate: Expr
+
+
 U = Name("u")
 H = Name("h")
 
@@ -98,6 +113,19 @@ H = Name("h")
 def f(line: str | Name, c: Exact | None = None) -> Slope:
     """The slope at a line."""
     return Slope(line if isinstance(line, str) else line.name, c)
+
+
+def leaves(node: Operand) -> Iterator[Expr]:
+    """The names, slopes and references in an expression, from left to right."""
+    pending = [node]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, Sum):
+            pending += [term for _, term in reversed(node.terms)]
+        elif isinstance(node, Product | Quotient):
+            pending += [node.right, node.left]
+        elif isinstance(node, Expr):
+            yield node
 
 
 def weighted_sum(terms: Iterable[tuple[Exact | int, Expr]]) -> Expr | None:
@@ -154,6 +182,10 @@ def render(
             return node.name
         if isinstance(node, Slope):
             return f"f({node.of})" if node.c is None else f"f({_time(node.c)}, {node.of})"
+        if isinstance(node, Solve):
+            return f"solve {', '.join(node.stages)}:"
+        if isinstance(node, Filtered):
+            return f"filtered({constant(node.gamma)}, {text(node.estimate, 0)})"
         if isinstance(node, Sum):
             (negative, first), *rest = node.terms
             parts = ["-" + text(first, 3) if negative else text(first, 0 if rest else context)]

@@ -8,12 +8,14 @@ from typing import Any
 from harness.arithmetic.exact import Exact
 from harness.arithmetic.formula import evaluate
 from harness.errors import InputError, quoted
-from harness.methods.expression import Expr, H, Name, Operand, Product, Quotient, Slope, Sum
-from harness.methods.program import MAX_DEPTH, MAX_LINES, OUTPUTS, Line, LineError
+from harness.methods.expression import Expr, Filtered, H, Name, Operand, Product, Quotient, Slope, Solve, Sum
+from harness.methods.program import MAX_DEPTH, MAX_LINES, OUTPUTS, Line
+from harness.methods.resolver import LineError
 from harness.methods.scheme import Scheme
 from harness.text import plain_signs
 
 _ASSIGNMENT = re.compile(r"([A-Za-z_]\w*)\s*([-+]?)=(.*)", re.ASCII | re.DOTALL)
+_SOLVE = re.compile(r"solve\s+([A-Za-z_][\w\s,]*):?(.*)", re.ASCII | re.DOTALL)
 _T = Name("t")
 
 
@@ -68,6 +70,13 @@ class _Reader:
     def read(self, statement: str) -> None:
         if len(self.lines) + len(self._constants) > MAX_LINES:
             raise InputError(f"A scheme may have at most {MAX_LINES:,} lines.")
+        if not _ASSIGNMENT.fullmatch(statement) and (header := _SOLVE.fullmatch(statement)):
+            stages = tuple(header[1].replace(",", " ").split())
+            self.lines.append(Line("solve", Solve(stages)))
+            for stage in stages:
+                self._constants.pop(stage, None)
+            if not (statement := header[2].strip()):
+                return
         if not (match := _ASSIGNMENT.fullmatch(statement)):
             raise InputError(
                 f"Expected `name = expression` but found {quoted(statement)}. # starts a comment."
@@ -85,6 +94,8 @@ class _Reader:
     def _resolve(self, name: str, arguments: list[Any] | None) -> Operand:
         if arguments is None:
             return self._constants.get(name, Name(name))
+        if name == "filtered" and [isinstance(x, Expr) for x in arguments] == [False, True]:
+            return Filtered(*arguments)
         if name != "f" or len(arguments) > 2 or not isinstance(arguments[-1], Expr):
             raise InputError(f"Cannot read the call of {name}. Write f(y), f(t + c*h, y) or sqrt(number).")
         state = arguments[-1]

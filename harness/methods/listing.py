@@ -25,8 +25,8 @@ def list_methods() -> list[MethodListing]:
     listing = []
     for name, entry in CATALOGUE.items():
         example = as_scheme(entry.sample_names(name)[-1])
-        stages = None if name.endswith(("-S", "-P")) else example.stages
-        order = None if name.endswith("-P") else orders(example).order
+        stages = None if name.endswith(("-S", "-P")) else example.method_stages
+        order = None if name.endswith("-P") or "digits" in entry.options else orders(example).order
         listing.append(
             MethodListing(name, stages, order, example.has_estimator, dict(entry.options), entry.description)
         )

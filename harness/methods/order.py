@@ -48,20 +48,21 @@ def orders(scheme: Scheme) -> Orders:
     >>> orders(harness.scheme("pd87"))
     Orders(order=8, embedded_order=7, coarse_order=None)
     """
-    degree = 7
+    # No method has an order above its stages, or above twice that if it is implicit.
+    degree, highest = 7, scheme.stages * (1 + scheme.is_implicit)
     while True:
         defects = order_defects(scheme.program, degree)
-        if degree > scheme.stages or all(max(row) > ROUNDING_DEFECT for row in defects if row):
-            result, embedded, coarse = (_order(row) if row else None for row in defects)
+        if degree > highest or all(max(row) > ROUNDING_DEFECT for row in defects if row):
+            result, embedded, coarse = (order_from_defects(row) if row else None for row in defects)
             return Orders(result or 0, embedded, coarse)
-        degree *= 2
+        degree = min(2 * degree, highest + 1) if scheme.is_implicit else 2 * degree
 
 
 def order_defects(program: Program, degree: int) -> list[list[float]]:
     """The relative error in the coefficients of h, h², ... for each entry of `Orders`, or no errors."""
     with _series_of(degree):
         h, exact = np.fromiter([arb_series([0, 1])], object), _solution(degree)
-        values = forward_sweep(program, lambda _: _zero(), lambda _, y: h * _f(y), to_ball)
+        values = forward_sweep(program, lambda _: _zero(), lambda _, y: h * _f(y), to_ball, degree)
         # The system starts at 0, which hides the weight of u.
         drift = max(abs(to_ball(program.values[j].weight - 1)) for j in (program.result, *program.arguments))
         found: list[list[float]] = []
@@ -76,7 +77,8 @@ def order_defects(program: Program, degree: int) -> list[list[float]]:
     return found
 
 
-def _order(defects: list[float]) -> int:
+def order_from_defects(defects: list[float]) -> int:
+    """The number of leading defects that are zero or rounding."""
     steps = enumerate(zip(accumulate(defects, max), defects[1:], strict=False), 1)
     jumps = {k: missed / max(met, _NOISE) for k, (met, missed) in steps if met <= ROUNDING_DEFECT}
     sure = [k for k, jump in jumps.items() if k >= _SURE_ORDER and jump > _SURE_JUMP]

@@ -1,21 +1,22 @@
 """A scheme's lines resolved into numbered values: what both analysis and execution read."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from pathlib import PurePath
 from typing import NamedTuple
 
 from harness.arithmetic.exact import Exact
-from harness.errors import InputError
-from harness.methods.expression import Expr, Name, Operand, Product, Quotient, Slope, Sum
+from harness.methods.expression import Expr
 
 MAX_STAGES = 2_500
 MAX_LINES = 20_000
 MAX_DEPTH = 100
+# Exact elimination on a block takes seconds at this size, and grows as about its fifth power.
+MAX_BLOCK_STAGES = 32
 
 RESULT, ERROR, COARSE_ERROR, CARRY_OUT = OUTPUTS = ("u_new", "error", "error_coarse", "carry_new")
-_ONE, _ZERO = Fraction(1), Fraction(0)
+_ZERO = Fraction(0)
 
 
 class Line(NamedTuple):
@@ -23,6 +24,17 @@ class Line(NamedTuple):
 
     name: str
     expr: Expr
+
+
+class SourceLine(NamedTuple):
+    """The line of a user's step function that a line of a scheme came from."""
+
+    file: str
+    line: int
+    text: str
+
+    def __str__(self) -> str:
+        return f"{PurePath(self.file).name}:{self.line}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +60,28 @@ class Value:
     terms: tuple[tuple[int, Exact], ...] = ()
     argument: int | None = None
     time: Exact = _ZERO  # an evaluation is at t + time*h
+    source: SourceLine | None = None
+
+    @property
+    def place(self) -> str:
+        """The label for a reader, with the source line if there is one: `k2 (stepper.py:12)`."""
+        return self.label if self.source is None else f"{self.label} ({self.source})"
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """Stages Y that are solved together from Y = known + h*A*f(Y).
+
+    `span` holds the block's values: its `evaluations` f(Y_i), whose arguments point forward, and then its
+    lines. Computing them in order from an iterate gives the right side. After the solve, the evaluations and
+    any lines other than `stages` mean their values at the solution; `is_read_later` says if one is needed.
+    """
+
+    span: range
+    stages: tuple[int, ...]
+    evaluations: tuple[int, ...]
+    A: tuple[tuple[Exact, ...], ...]
+    is_read_later: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +99,9 @@ class Program:
     coarse_error: int | None
     carry: int | None
     carry_out: int | None
+    blocks: tuple[Block, ...] = ()
+    # The γ of an estimate (I − hγJ)⁻¹ * error. The value `error` is the line before this filter.
+    error_filter: Exact | None = None
 
     @cached_property
     def arguments(self) -> tuple[int, ...]:
@@ -91,170 +128,10 @@ class Program:
 
     def feeding(self, *outputs: int) -> set[int]:
         """The outputs, and every value that they are computed from."""
-        found = set(outputs)
-        for j in range(max(outputs), 0, -1):
-            if j in found:
-                value = self.values[j]
-                found.update([m for m, _ in value.terms] if value.argument is None else [value.argument])
+        found, pending = set(outputs), list(outputs)
+        while pending:
+            value = self.values[pending.pop()]
+            inputs = {m for m, _ in value.terms} if value.argument is None else {value.argument}
+            pending += inputs - found
+            found |= inputs
         return found
-
-
-class LineError(InputError):
-    """A fault in the line at `position`, counted from 0."""
-
-    def __init__(self, message: str, position: int = 0) -> None:
-        super().__init__(message)
-        self.position = position
-
-
-def resolve(lines: Iterable[Line]) -> Program:
-    """Check that the lines are an explicit Runge–Kutta step, and number their values."""
-    resolver = _Resolver()
-    for position, line in enumerate(lines):
-        try:
-            resolver.add(line)
-        except InputError as error:
-            raise LineError(f"In the line that sets {line.name}: {error}", position) from error
-    return resolver.finish()
-
-
-class _Linear(NamedTuple):
-    """A resolved sub-expression: `factor` times h**power if `terms` is None, else a sum of values.
-
-    The `power` of a sum is -1 for a slope and 0 for a state.
-    """
-
-    expr: Operand
-    power: int
-    terms: dict[int, Exact] | None
-    factor: Exact = _ONE
-
-
-class _Resolver:
-    def __init__(self) -> None:
-        self.values = [Value("u", False, _ONE, _ZERO)]
-        self.names = {"u": 0}
-        self.evaluations: dict[tuple[int, Exact], int] = {}
-        self.labels = {"u": 1}
-        self.carry: int | None = None
-
-    def add(self, line: Line) -> None:
-        if line.name in ("h", "t", "f", "sqrt", "cbrt", "Sqrt") or not line.name.isidentifier():
-            raise InputError(f"{line.name!r} cannot name a line. Choose another name.")
-        if len(self.values) > MAX_LINES + MAX_STAGES:
-            raise InputError(f"A scheme may have at most {MAX_LINES:,} lines.")
-        if isinstance(line.expr, Name) and line.expr.name != "h" and line.name not in OUTPUTS:
-            # A copy cannot round, so it is one more name for the same value.
-            self.names[line.name] = self._lookup(line.expr.name)
-            return
-        expr, power, terms, _ = self._walk(line.expr, 0)
-        if terms is None or not isinstance(expr, Expr):
-            raise InputError("It has no u, earlier line or f(...) in it.")
-        if power < 0 and line.name in OUTPUTS:
-            raise InputError("It is a slope, not a state. Multiply its slopes by h.")
-        weight = sum((a * self.values[m].weight for m, a in terms.items() if self.values[m].weight), _ZERO)
-        c = sum((a if self.values[m].c == 1 else a * self.values[m].c for m, a in terms.items()), _ZERO)
-        kept = tuple((m, a) for m, a in terms.items() if a != 0)
-        self.names[line.name] = self._append(Value(self._label(line.name), power < 0, weight, c, expr, kept))
-
-    def finish(self) -> Program:
-        if RESULT not in self.names:
-            raise InputError(f"No line sets {RESULT}. End the scheme with `{RESULT} = ...`.")
-        if not self.evaluations:
-            raise InputError("The scheme never evaluates f. Euler's method is `u_new = u + h*f(u)`.")
-        if (self.carry is None) != (CARRY_OUT not in self.names):
-            raise InputError(f"`carry` and `{CARRY_OUT} = ...` go together. Add the one that is missing.")
-        if COARSE_ERROR in self.names and ERROR not in self.names:
-            raise InputError(f"`{COARSE_ERROR}` only modifies `{ERROR}`. Add a line `{ERROR} = ...`.")
-        return Program(
-            values=tuple(self.values),
-            lines=tuple(j for j, value in enumerate(self.values) if value.expr is not None),
-            evaluations=tuple(sorted(self.evaluations.values(), key=lambda j: self.values[j].argument or 0)),
-            result=self.names[RESULT],
-            error=self.names.get(ERROR),
-            coarse_error=self.names.get(COARSE_ERROR),
-            carry=self.carry,
-            carry_out=self.names.get(CARRY_OUT),
-        )
-
-    def _append(self, value: Value) -> int:
-        self.values.append(value)
-        return len(self.values) - 1
-
-    def _label(self, name: str) -> str:
-        count = self.labels[name] = self.labels.get(name, 0) + 1
-        return name if count == 1 else f"{name}#{count}"
-
-    def _lookup(self, name: str) -> int:
-        if name == "carry" and name not in self.names:
-            self.names[name] = self.carry = self._append(Value(self._label(name), False, _ZERO, _ZERO))
-        if name not in self.names:
-            raise InputError(
-                f"{name} is used before a line sets it. Check the spelling; an implicit method, in which "
-                "a stage depends on itself or on a later one, cannot be run."
-            )
-        return self.names[name]
-
-    def _evaluation(self, slope: Slope) -> int:
-        index = self._lookup(slope.of)
-        argument = self.values[index]
-        if argument.is_slope:
-            raise InputError(f"f is applied to {slope.of}, which is a slope. Pass it a state.")
-        time = argument.c if slope.c is None else slope.c
-        if (index, time) not in self.evaluations:
-            if len(self.evaluations) == MAX_STAGES:
-                raise InputError(f"A scheme may evaluate f at most {MAX_STAGES:,} times.")
-            label = self._label(f"f({argument.label})")
-            self.evaluations[index, time] = self._append(
-                Value(label, True, _ZERO, _ONE, argument=index, time=time)
-            )
-        return self.evaluations[index, time]
-
-    def _walk(self, node: Operand, depth: int) -> _Linear:
-        if not isinstance(node, Expr):
-            return _Linear(node, 0, None, node)
-        if depth > MAX_DEPTH:
-            raise InputError(f"Its operations nest more than {MAX_DEPTH} deep. Split it into lines.")
-        if isinstance(node, Name) and node.name == "h":
-            return _Linear(node, 1, None)
-        if isinstance(node, Name | Slope):
-            j = self._lookup(node.name) if isinstance(node, Name) else self._evaluation(node)
-            return _Linear(Ref(j), -self.values[j].is_slope, {j: _ONE})
-        if isinstance(node, Sum):
-            return self._sum(node, depth)
-        assert isinstance(node, Product | Quotient)
-        left, right = self._walk(node.left, depth + 1), self._walk(node.right, depth + 1)
-        if isinstance(node, Quotient):
-            assert isinstance(left.expr, Expr)
-            return _scaled(Quotient(left.expr, node.right), left, right._replace(factor=1 / node.right))
-        if left.terms is not None and right.terms is not None:
-            raise InputError("It multiplies two lines or slopes. A method is linear in them.")
-        product = Product(left.expr, right.expr)
-        return _scaled(product, left, right) if right.terms is None else _scaled(product, right, left)
-
-    def _sum(self, node: Sum, depth: int) -> _Linear:
-        parts = [(negative, self._walk(term, depth + 1)) for negative, term in node.terms]
-        first = parts[0][1]
-        if any(p.power != first.power or (p.terms is None) != (first.terms is None) for _, p in parts):
-            raise InputError("It adds terms of different units. Is a factor h missing from a slope?")
-        expr = Sum(tuple((negative, p.expr) for negative, p in parts if isinstance(p.expr, Expr)))
-        if first.terms is None:
-            factor = sum((-p.factor if negative else p.factor for negative, p in parts), _ZERO)
-            return _Linear(expr, first.power, None, factor)
-        terms: dict[int, Exact] = {}
-        for negative, part in parts:
-            for m, a in (part.terms or {}).items():
-                signed = -a if negative else a
-                terms[m] = terms[m] + signed if m in terms else signed
-        return _Linear(expr, first.power, terms)
-
-
-def _scaled(expr: Expr, value: _Linear, scalar: _Linear) -> _Linear:
-    power, factor = value.power + scalar.power, scalar.factor
-    if power > (1 if value.terms is None else 0):
-        raise InputError("It has a factor h too many. h multiplies slopes only, and only once.")
-    if value.terms is None:
-        return _Linear(expr, power, None, value.factor * factor)
-    if factor == 1:
-        return _Linear(expr, power, value.terms)
-    return _Linear(expr, power, {m: factor if a is _ONE else factor * a for m, a in value.terms.items()})

@@ -7,12 +7,17 @@ from hashlib import sha256
 from html import escape
 from typing import Any
 
-from harness.methods.program import Line, Program, resolve
+from harness.errors import InputError
+from harness.methods.expression import Solve
+from harness.methods.program import Line, Program, SourceLine
+from harness.methods.resolver import block_end, resolve
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Scheme:
-    """A straight-line program for one step. Two schemes are equal when their lines are.
+    """A program for one step. Two schemes are equal when their lines are.
+
+    `sources` gives, for each line, the source line of a user's step function that it came from, or None.
 
     >>> from harness.methods.expression import H, U, f
     >>> euler = Scheme("euler", [Line("u_new", U + H * f(U))])
@@ -22,16 +27,34 @@ class Scheme:
 
     name: str
     lines: tuple[Line, ...]
+    sources: tuple[SourceLine | None, ...]
     program: Program = field(init=False)
 
-    def __init__(self, name: str, lines: Iterable[Line]) -> None:
+    def __init__(
+        self, name: str, lines: Iterable[Line], sources: Iterable[SourceLine | None] | None = None
+    ) -> None:
         written = tuple(lines)
-        vars(self).update(name=name, lines=written, program=resolve(written))
+        origins = (None,) * len(written) if sources is None else tuple(sources)
+        if len(origins) != len(written):
+            raise InputError(f"There are {len(written)} lines but {len(origins)} sources. Give one for each.")
+        vars(self).update(name=name, lines=written, sources=origins, program=resolve(written, origins))
 
     @property
     def stages(self) -> int:
-        """Evaluations of f in one step."""
+        """Evaluations of f in one step, counting each solved stage once."""
         return len(self.program.evaluations)
+
+    @property
+    def is_implicit(self) -> bool:
+        """Whether a stage is solved for."""
+        return bool(self.program.blocks)
+
+    @property
+    def method_stages(self) -> int:
+        """The stages as the literature counts them: without an f(u) that only an implicit estimator needs."""
+        program = self.program
+        extra = self.is_implicit and program.arguments[0] == 0
+        return self.stages - (extra and program.evaluations[0] not in program.feeding(program.result))
 
     @property
     def has_estimator(self) -> bool:
@@ -40,7 +63,14 @@ class Scheme:
     @cached_property
     def body(self) -> str:
         """The lines as text."""
-        return "\n".join(f"{name} = {expr}" for name, expr in self.lines)
+        text, end = [], -1
+        for position, (name, expr) in enumerate(self.lines):
+            if isinstance(expr, Solve):
+                end = block_end(self.lines, position, expr.stages)
+            text.append(
+                str(expr) if isinstance(expr, Solve) else f"{'    ' * (position <= end)}{name} = {expr}"
+            )
+        return "\n".join(text)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -59,14 +89,22 @@ class Scheme:
         return hash((len(self.lines), self.stages, self.program.values[self.program.result].terms[:4]))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Scheme, (self.name, self.lines)
+        return Scheme, (self.name, self.lines, self.sources)
 
     def __str__(self) -> str:
         """The content of a `.rk` file."""
         return f"# {' '.join(self.name.split())}\n{self.body}\n"
 
     def __repr__(self) -> str:
-        return f"<Scheme {self.name}: {self.stages} stages, {len(self.lines)} lines>"
+        return f"<Scheme {self.name}: {self.method_stages} stages, {len(self.lines)} lines>"
 
     def _repr_html_(self) -> str:
         return f'<pre style="max-height:30em;overflow:auto">{escape(str(self))}</pre>'
+
+
+def require_explicit(scheme: Scheme, job: str) -> None:
+    """Refuse an implicit scheme for a `job`, such as "The Shu–Osher form", that takes explicit ones only."""
+    if scheme.is_implicit:
+        raise InputError(
+            f"{job[0].upper()}{job[1:]} is for explicit methods only, and {scheme.name} is implicit."
+        )

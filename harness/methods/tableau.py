@@ -17,9 +17,11 @@ _ZERO = Fraction(0)
 
 @dataclass(frozen=True)
 class Tableau:
-    """Exact Butcher coefficients. Row i of `A` has i entries; `c` holds the times at which f is evaluated.
+    """Exact Butcher coefficients. `c` holds the times at which f is evaluated.
 
+    `A` is square if the method is implicit; otherwise row i has only the i entries left of the diagonal.
     `e` holds the estimator's weights b - b̂, and `e_coarse` those of a second estimator as in DOP853.
+    With an `error_filter` γ, the estimate is multiplied by (I − hγJ)⁻¹.
     """
 
     A: tuple[Row, ...]
@@ -27,6 +29,7 @@ class Tableau:
     c: Row
     e: Row | None = None
     e_coarse: Row | None = None
+    error_filter: Exact | None = None
 
     def __post_init__(self) -> None:
         s = len(self.b)
@@ -35,8 +38,11 @@ class Tableau:
         for name, row in (("A", self.A), ("c", self.c), ("e", self.e), ("e_coarse", self.e_coarse)):
             if row is not None and len(row) != s:
                 raise InputError(f"b has {s} entries but {name} has {len(row)}. Each stage needs one.")
-        if any(len(row) != i for i, row in enumerate(self.A)):
-            raise InputError("Row i of A must hold the i entries left of the diagonal, counting from 0.")
+        lengths = [len(row) for row in self.A]
+        if lengths != list(range(s)) and lengths != [s] * s:
+            raise InputError(
+                "A must be square, or row i must hold the i entries left of the diagonal, from 0."
+            )
 
     @classmethod
     def from_rows(
@@ -47,23 +53,50 @@ class Tableau:
         e: Sequence[Exact] | None = None,
         e_coarse: Sequence[Exact] | None = None,
     ) -> "Tableau":
-        """From a square A, or a ragged lower triangle with or without its empty first row."""
-        rows = [(), *A] if len(A) == len(b) - 1 else list(A)
+        """From a square A or a ragged lower triangle. An explicit one may lack its empty first row."""
+        s = len(b)
+        rows = [(), *A] if len(A) == s - 1 else list(A)
+        implicit = any(a != 0 for i, row in enumerate(rows) for a in row[i:])
         for i, row in enumerate(rows):
-            if (j := next((j for j in range(i, len(row)) if row[j] != 0), None)) is not None:
-                raise InputError(
-                    f"The method is implicit: A has a nonzero entry in row {i + 1}, column {j + 1}, on or "
-                    "above the diagonal. Only explicit methods can be run and analysed."
-                )
             if len(row) < i:
                 raise InputError(f"Row {i + 1} of A has {len(row)} entries but needs {i}. Write zeros too.")
-        lower = tuple(tuple(row[:i]) for i, row in enumerate(rows))
-        nodes = tuple(sum(row, _ZERO) for row in lower) if c is None else tuple(c)
-        return cls(lower, tuple(b), nodes, *(None if w is None else tuple(w) for w in (e, e_coarse)))
+            if implicit and (any(a != 0 for a in row[s:]) or len(A) != s):
+                raise InputError(f"A is implicit, so it needs {s} rows and columns, one for each entry of b.")
+        full = tuple(
+            (*row[:s], *[_ZERO] * (s - len(row))) if implicit else tuple(row[:i])
+            for i, row in enumerate(rows)
+        )
+        nodes = tuple(sum(row, _ZERO) for row in full) if c is None else tuple(c)
+        return cls(
+            full,
+            tuple(b),
+            nodes,
+            None if e is None else tuple(e),
+            None if e_coarse is None else tuple(e_coarse),
+        )
 
     @property
     def stages(self) -> int:
         return len(self.b)
+
+    @property
+    def is_implicit(self) -> bool:
+        return bool(self.A[0])
+
+    @property
+    def square(self) -> tuple[Row, ...]:
+        """A with all its zeros."""
+        return tuple((*row, *[_ZERO] * (self.stages - len(row))) for row in self.A)
+
+    @property
+    def stage_groups(self) -> list[range]:
+        """The smallest groups of consecutive stages that depend on no later group: A's diagonal blocks."""
+        groups, start, reach = [], 0, 0
+        for i, row in enumerate(self.A):
+            reach = max(reach, i, *(j for j in range(i, len(row)) if row[j] != 0))
+            if reach == i:
+                groups.append(range(start, start := i + 1))
+        return groups
 
     @property
     def is_fsal(self) -> bool:
@@ -102,9 +135,12 @@ def tableau_of(scheme: Scheme) -> Tableau:
         return tuple(rows[j].get(i, _ZERO) for i in range(length))
 
     s = scheme.stages
+    estimates = [*(dense(j, s) for j in program.estimates), None, None]
     return Tableau(
-        tuple(dense(j, i) for i, j in enumerate(program.arguments)),
+        tuple(dense(j, s if scheme.is_implicit else i) for i, j in enumerate(program.arguments)),
         dense(program.result, s),
         tuple(program.values[j].time for j in program.evaluations),
-        *(dense(j, s) for j in program.estimates),
+        estimates[0],
+        estimates[1],
+        program.error_filter,
     )

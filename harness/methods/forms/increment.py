@@ -3,7 +3,7 @@
 from harness.errors import InputError
 from harness.methods.expression import Expr, H, Name, Product, Quotient, Slope, Sum, U, weighted_sum
 from harness.methods.program import CARRY_OUT, COARSE_ERROR, ERROR, RESULT, Line, Program, Ref
-from harness.methods.scheme import Scheme
+from harness.methods.scheme import Scheme, require_explicit
 
 
 def increment_form(scheme: Scheme, name: str) -> Scheme:
@@ -28,6 +28,7 @@ def compensated(scheme: Scheme, name: str) -> Scheme:
         )
     updates = [line.expr for line in scheme.lines if line.name == RESULT]
     if len(updates) > 1 or _increment(updates[0]) is None:
+        require_explicit(scheme, "Compensating a result that is not u + increment")
         return compensated(increment_form(scheme, name), name)
     # A stage that other lines build on would hand them the carry a second time.
     built_on = {program.values[m].label.partition("#")[0] for value in program.values for m, _ in value.terms}

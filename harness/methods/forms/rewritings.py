@@ -21,10 +21,16 @@ MAX_DENSE_STAGES = 300
 
 def rewritings(scheme: Scheme) -> dict[str, Scheme]:
     """The scheme and its distinct rewritings, by what was done. All have its tableau."""
-    dense = scheme.stages <= MAX_DENSE_STAGES
+    dense = scheme.stages <= MAX_DENSE_STAGES and not scheme.is_implicit
     forms = ["increment", "differenced-increment", *(("butcher", "differenced") if dense else ())]
-    found = {AS_WRITTEN: scheme, **{form: in_form(scheme, form) for form in sorted(forms)}}
-    if cost_of(found["increment"].program).operations == cost_of(scheme.program).operations:
+    found = {AS_WRITTEN: scheme}
+    for form in ("butcher", "recovered", "symplectic") if scheme.is_implicit else sorted(forms):
+        with suppress(InputError):
+            found[form] = in_form(scheme, form)
+    if (
+        "increment" in found
+        and cost_of(found["increment"].program).operations == cost_of(scheme.program).operations
+    ):
         del found["increment"]  # the scheme adds its increments to u already
     for label, plain in reversed(list(found.items())):
         with suppress(InputError):
