@@ -11,7 +11,10 @@ import numpy as np
 from flint import acb
 from numpy.typing import ArrayLike, NDArray
 
-from harness.analysis.polynomials import Output, Polynomial, counted_lines, output_index
+from harness.analysis.algebra import Polynomial
+from harness.analysis.implicit.maxima import peak_on_ray, peak_on_set
+from harness.analysis.implicit.ratios import ratios
+from harness.analysis.polynomials import Output, counted_lines, output_index
 from harness.analysis.regions.axes import imaginary_interval, real_interval
 from harness.analysis.regions.enclosures import evaluable_polynomials, short_tableau, stability_polynomial
 from harness.analysis.regions.level_points import Complexes
@@ -29,13 +32,15 @@ from harness.methods.ssp import ssp_coefficient
 
 SETS = ("origin", "left", "whole", "real", "imaginary", "disc")
 _ON_AXIS = 1e-14
+_BATCH = 2**14
 
 
 @dataclass(frozen=True)
 class Amplification:
     """M, the label of the line that has it, and the point at which it is reached.
 
-    Where no line counts or the set is empty, `value` is 0, `line` is None and `z` is 0.
+    Where no line counts or the set is empty, `value` is 0, `line` is None and `z` is 0. For an implicit method `z`
+    may be −∞, and `value` is infinite where a Q_j is unbounded.
     """
 
     value: float
@@ -63,9 +68,15 @@ def amplification(
     lines = counted_lines(scheme, output)
     if isinstance(over, str):
         peak = named_peak(scheme, over, output)
+    elif isinstance(over, Segment) and scheme.is_implicit:
+        peak = peak_on_ray(
+            ratios(scheme, output).Q, complex(over.start), complex(over.end - over.start), 0, 1
+        )
+    elif isinstance(over, Region | Segment):
+        peak = over.peak(line_family(scheme, output)) if lines else NO_PEAK
     else:
-        chosen = over if isinstance(over, Region | Segment | Points) else Points(as_points(over))
-        peak = chosen.peak(line_family(scheme, output)) if lines else NO_PEAK
+        points = over.z if isinstance(over, Points) else as_points(over)
+        peak = _peak_at_points(scheme, line_family(scheme, output), points) if lines else NO_PEAK
     if peak.member is None:
         return Amplification(0.0, None, 0j)
     z = complex(peak.point)
@@ -86,7 +97,10 @@ def named_peak(scheme: Scheme, over: str, output: Output) -> Peak:
     if over == "origin":
         # One point needs no polynomials, and no more than a bound on their degree.
         return peak_at(_family(scheme, output, counted_lines(scheme, output), scheme.stages), acb(0))
-    peak = named_set(scheme, over).peak(line_family(scheme, output))
+    if scheme.is_implicit:
+        peak = peak_on_set(scheme, ratios(scheme, output).Q, over)
+    else:
+        peak = named_set(scheme, over).peak(line_family(scheme, output))
     # Where both share their peak, rounding must not put the whole below its part.
     return highest([named_peak(scheme, "left", output), peak]) if over == "whole" else peak
 
@@ -110,20 +124,43 @@ def named_set(scheme: Scheme, name: str) -> ZSet:
 
 def line_family(scheme: Scheme, output: Output = "result") -> Functions:
     """The Q_j that count, evaluated by the scheme's own recurrence: their monomials would cancel."""
-    _, Q = evaluable_polynomials(scheme, output)
-    return _family(scheme, output, counted_lines(scheme, output), max([0, *(q.degree for q in Q)]))
+    degrees = (
+        [scheme.stages]
+        if scheme.is_implicit
+        else [q.degree for q in evaluable_polynomials(scheme, output)[1]]
+    )
+    return _family(scheme, output, counted_lines(scheme, output), max([0, *degrees]))
 
 
 def line_gains(scheme: Scheme, over: str | complex) -> Floats:
     """|Q_j| for each line that counts, at a point or where one of `SETS` has its M. NaN if it has none."""
     point = named_peak(scheme, over, "result").point if isinstance(over, str) else acb(over)
+    if scheme.is_implicit:
+        return np.array([Q.modulus(point) for Q in ratios(scheme).Q])
     family = line_family(scheme)
     return family.in_balls([point])[:, 0] if point.is_finite() else np.full(family.size, np.nan)
 
 
 def largest_growth(scheme: Scheme, z: Complexes) -> float:
     """The largest |P| at some points."""
-    return Points(z).peak(_family(scheme, "result", (0,), scheme.stages)).value
+    return _peak_at_points(scheme, stability_function(scheme), z).value
+
+
+def stability_function(scheme: Scheme) -> Functions:
+    """P alone, evaluated by the scheme's own recurrence."""
+    return _family(scheme, "result", (0,), scheme.stages)
+
+
+def _peak_at_points(scheme: Scheme, functions: Functions, z: Complexes) -> Peak:
+    if not scheme.is_implicit:
+        return Points(z).peak(functions)
+    # Ball arithmetic would not end at a pole.
+    peaks = []
+    for part in np.array_split(z, 1 + z.size // _BATCH):
+        moduli = np.nan_to_num(functions.in_float64(part), nan=np.inf, posinf=np.inf)
+        member, at = np.unravel_index(moduli.argmax(), moduli.shape)
+        peaks.append(Peak(float(moduli[member, at]), int(member), acb(complex(part[at]))))
+    return highest(peaks)
 
 
 def _family(scheme: Scheme, output: Output, lines: tuple[int, ...], degree: int) -> Functions:
@@ -131,6 +168,7 @@ def _family(scheme: Scheme, output: Output, lines: tuple[int, ...], degree: int)
 
     def evaluate(z: NDArray[Any], lift: Callable[[Exact], Any]) -> list[NDArray[Any]]:
         swept = backward_sweep(scheme.program, index, z, lift, np.full(z.shape, lift(Fraction(1)), z.dtype))
-        return [swept[j] for j in lines]
+        gamma = scheme.program.error_filter if output == "error" else None
+        return [swept[j] if gamma is None else swept[j] / (1 - z * lift(gamma)) for j in lines]
 
     return Functions(evaluate, len(lines), degree)

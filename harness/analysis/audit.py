@@ -87,7 +87,7 @@ def audit(method: MethodLike) -> Audit:
     written = mended if same else sampled(scheme, sample.bits, max(intended))
     return Audit(
         method=scheme.name,
-        stages=scheme.stages,
+        stages=scheme.method_stages,
         order=max(written.orders[0], 0),
         embedded_order=max(written.orders[1], 0) if scheme.has_estimator else None,
         accurate_digits=digits_of(written.error([max(p, 1) for p in intended])),

@@ -15,11 +15,13 @@ from typing import Any, NamedTuple
 from flint import acb, arb, ctx
 
 from harness.analysis.amplification import named_peak
+from harness.analysis.implicit.proof import attained_near, is_bounded_by
+from harness.analysis.implicit.ratios import ratios
 from harness.analysis.polynomials import Output
 from harness.analysis.regions.enclosures import Evaluable, evaluable_polynomials, stability_polynomial
 from harness.analysis.regions.level_points import bits_needed, enclosure, holds_origin
 from harness.analysis.regions.taylor_model import BITS, HALF_SIDE, Disc, Model, exceeds_one, magnitude
-from harness.errors import unknown_name
+from harness.errors import InputError, unknown_name
 from harness.methods.lookup import MethodLike, as_scheme
 from harness.methods.scheme import Scheme
 
@@ -63,13 +65,30 @@ def certify(
 ) -> Bounds:
     """Bounds for M over "left" or "whole". If the work `budget` runs out, they are not `tight`.
 
+    For an implicit method only "left" is proved, and `high` is finite only if it holds for all Re z <= 0.
+
     >>> bounds = certify("rk4")
     >>> bounds.tight, round(bounds.low, 7)
     (True, 1.6754468)
     """
     if over not in ("left", "whole"):
         raise unknown_name("set to certify", over, ["left", "whole"])
-    return _certify(as_scheme(method), over, output, budget)
+    scheme = as_scheme(method)
+    if scheme.is_implicit and over == "whole":
+        raise InputError(f"{scheme.name} is implicit, so only the left half of its region can be certified.")
+    return _certify_implicit(scheme, output) if scheme.is_implicit else _certify(scheme, over, output, budget)
+
+
+def _certify_implicit(scheme: Scheme, output: Output) -> Bounds:
+    """The upper bound is over the whole left half-plane, so it is infinite unless the maxima agree."""
+    peak, Q = named_peak(scheme, "left", output), ratios(scheme, output).Q
+    if peak.member is None:
+        return Bounds(0.0, 0.0)
+    low, high = (
+        _round_down(attained_near(ratios(scheme).P, Q[peak.member], peak.point)),
+        peak.value * (1 + GAP / 2),
+    )
+    return Bounds(low, high if high < math.inf and is_bounded_by(Q, high) else math.inf)
 
 
 @lru_cache(maxsize=64)

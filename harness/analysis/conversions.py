@@ -18,7 +18,7 @@ from harness.methods.forms.shu_osher import Sparse
 from harness.methods.lookup import MethodLike, as_scheme
 from harness.methods.program import Program
 from harness.methods.readers.entries import MAX_ROWS, Entries, limit_denominators, rows_of, simple_fractions
-from harness.methods.scheme import Scheme
+from harness.methods.scheme import Scheme, require_explicit
 from harness.methods.tableau import Row, Tableau, tableau_of
 
 
@@ -45,7 +45,7 @@ def shu_osher_arrays(method: MethodLike) -> ShuOsher:
     >>> form.lines, [str(a) for a in form.alpha[2]], [str(b) for b in form.beta[2]]
     (('u', 'y2', 'u_new'), ['1/2', '1/2', '0'], ['0', '1/2', '0'])
     """
-    program = as_scheme(method).program
+    program = _explicit(method).program
     if len(program.counted) + 2 > MAX_ROWS:
         raise InputError(f"The scheme has more than {MAX_ROWS:,} lines, too many for full arrays. Print it.")
     lines, *sparse = _read(program)
@@ -70,7 +70,7 @@ def with_alpha(method: MethodLike, alpha: Any) -> Scheme:
     y2 = u + h*f(u)
     u_new = 2*u + 3/2*h*f(u) - y2 + 1/2*h*f(y2)
     """
-    scheme = as_scheme(method)
+    scheme = _explicit(method)
     rows = shu_osher.lower_rows(_matrix(alpha, "alpha"), scheme.stages + 1, "alpha")
     return shu_osher.shu_osher_form(tableau_of(scheme), rows, f"{scheme.name} with given alpha")
 
@@ -85,7 +85,7 @@ def with_polynomials(method: MethodLike, Q: Mapping[str, Any]) -> Scheme:
     y2 = u + h*f(u)
     u_new = 1/2*u + 1/2*y2 + 1/2*h*f(y2)
     """
-    scheme = as_scheme(method)
+    scheme = _explicit(method)
     given = [getattr(q, "coefficients", q) for q in _by_line(Q, "Q", '{"y2": [0, "1/2"]}').values()]
     targets = dict(zip(Q, _matrix(given, "Q"), strict=True))
     return prescribed_form(scheme, targets, f"{scheme.name} with given Q")
@@ -107,9 +107,12 @@ def shu_osher_residuals(method: MethodLike, residuals: Mapping[str, Any]) -> dic
     return _convert(method, residuals, to_butcher=False)
 
 
-def _convert(method: MethodLike, residuals: Mapping[str, Any], *, to_butcher: bool) -> dict[str, Exact]:
-    """(I − α)⁻¹r or (I − α)r."""
-    lines, alpha, _ = _read(as_scheme(method).program)
+def _convert(
+    formula: Callable[[list[Sparse], list[Exact]], list[Exact]],
+    method: MethodLike,
+    residuals: Mapping[str, Any],
+) -> dict[str, Exact]:
+    lines, alpha, _ = _read(_explicit(method).program)
     for label in _by_line(residuals, "The residuals", '{"y2": 1e-16}'):
         if label not in lines[1:]:
             raise unknown_name("line", str(label), lines[1:])
@@ -130,6 +133,11 @@ def _read(program: Program) -> tuple[tuple[str, ...], list[Sparse], list[Sparse]
         for part in zip(*rows, strict=True)
     )
     return tuple(program.values[j].label for j in place), alpha, beta
+
+
+def _explicit(method: MethodLike) -> Scheme:
+    require_explicit(scheme := as_scheme(method), "The Shu–Osher form")
+    return scheme
 
 
 def _by_line(values: Mapping[str, Any], name: str, example: str) -> Mapping[str, Any]:

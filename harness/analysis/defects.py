@@ -3,10 +3,15 @@
 from fractions import Fraction
 from math import factorial
 
+import gmpy2
+import numpy as np
+
 from harness.analysis.closed_forms.arguments import whole_number
 from harness.arithmetic.exact import Exact
+from harness.methods.conditions import to_mpfr
 from harness.methods.lookup import MethodLike, as_scheme
-from harness.methods.order import ROUNDING_DEFECT
+from harness.methods.order import ROUNDING_DEFECT, order_from_defects
+from harness.methods.tableau import tableau_of
 
 # Far above the order of any method; the cost of c**k grows with k.
 MAX_DERIVATIVE = 200
@@ -15,16 +20,28 @@ MAX_DERIVATIVE = 200
 def stage_order(method: MethodLike) -> int:
     """The largest q with θ_k = 0 for every k ≤ q, in the stages and the result, allowing for rounding.
 
-    It is at most 1: in an explicit method, the first line that leaves u has θ_2 = c²/2.
+    That is the largest q with the simplifying assumptions B(q) and C(q). An explicit method has at most 1,
+    since the first line that leaves u has θ_2 = c²/2.
 
-    >>> stage_order("pd87")
-    1
+    >>> stage_order("pd87"), stage_order("radau-3")
+    (1, 3)
     """
-    program = as_scheme(method).program
-    slopes = (program.values[j] for j in program.evaluations)
-    times = [(slope.argument or 0, slope.time) for slope in slopes] + [(program.result, Fraction(1))]
+    scheme = as_scheme(method)
+    program = scheme.program
+    times = [
+        *zip(program.arguments, (program.values[j].time for j in program.evaluations), strict=True),
+        (program.result, Fraction(1)),
+    ]
     misses = (miss for j, c in times for miss in (program.values[j].weight - 1, program.values[j].c - c))
-    return int(all(abs(miss) <= Fraction(ROUNDING_DEFECT) for miss in misses))
+    consistent = all(abs(miss) <= Fraction(ROUNDING_DEFECT) for miss in misses)
+    if not (consistent and scheme.is_implicit):
+        return int(consistent)
+    tableau = tableau_of(scheme)
+    with gmpy2.context(precision=512):
+        K = np.array([[*map(to_mpfr, row)] for row in (*tableau.A, tableau.b)])
+        c = np.array([*map(to_mpfr, tableau.c), 1])
+        defects = [float(abs(k * (K @ c[:-1] ** (k - 1)) - c**k).max()) for k in range(1, scheme.stages + 3)]
+    return max(order_from_defects(defects), 1)
 
 
 def local_defects(method: MethodLike, k: int) -> dict[str, Exact]:

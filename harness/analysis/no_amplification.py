@@ -17,7 +17,7 @@ from harness.errors import InputError
 from harness.methods.forms.shu_osher import shu_osher_row
 from harness.methods.lookup import MethodLike, as_scheme
 from harness.methods.program import Program
-from harness.methods.scheme import Scheme
+from harness.methods.scheme import Scheme, require_explicit
 from harness.methods.sensitivity import forward_sweep
 from harness.methods.ssp import ssp_coefficient
 
@@ -103,6 +103,7 @@ def check_contractive_theorem(
 
 
 def _coefficient(scheme: Scheme) -> float:
+    require_explicit(scheme, "The paper's theorem on convex combinations of Euler steps")
     return float(ssp_coefficient(short_tableau(scheme)))
 
 

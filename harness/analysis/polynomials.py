@@ -1,127 +1,36 @@
-"""The exact stability polynomial P and internal stability polynomials Q_j of a scheme."""
+"""The exact stability function P and internal stability functions Q_j of a scheme."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, lru_cache
-from typing import Any, Literal, TypeAlias
+from functools import lru_cache
+from math import prod
+from typing import Any, Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
-from flint import arb_poly, fmpq, fmpq_poly
+import numpy as np
+from flint import fmpq, fmpq_mat, fmpq_poly
 
-from harness.arithmetic.exact import Exact, Radical, approximate, format_exact, to_ball
+from harness.analysis.algebra import Polynomial, RationalFunction
+from harness.arithmetic.exact import Exact
 from harness.errors import InputError, unknown_name
 from harness.methods.lookup import MethodLike, as_scheme
+from harness.methods.program import Block
 from harness.methods.scheme import Scheme
-from harness.methods.sensitivity import backward_sweep
+from harness.methods.sensitivity import backward_sweep, solver_gains
 
 Output: TypeAlias = Literal["result", "error"]
-
-# Products of unrelated roots multiply without end; published methods have a handful.
-MAX_RADICALS = 4096
-_ONE = Fraction(1)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Polynomial:
-    """A polynomial in z with exact coefficients: a sum of rational polynomials, each times 1 or a radical.
-
-    >>> P = Polynomial.of([1, 1, Fraction(1, 2)])
-    >>> print(P)
-    1 + z + 1/2*z**2
-    >>> P.degree, P(Fraction(-1))
-    (2, Fraction(1, 2))
-    """
-
-    parts: Mapping[Exact, Any]
-
-    @classmethod
-    def of(cls, coefficients: Iterable[Exact | int]) -> Polynomial:
-        """From its coefficients, the constant first."""
-        return _collect(
-            (unit, fmpq_poly([factor]).left_shift(k))
-            for k, coefficient in enumerate(coefficients)
-            for unit, factor in _split(coefficient)
-        )
-
-    @cached_property
-    def degree(self) -> int:
-        """The degree, which is -1 for zero."""
-        top = max((part.degree() for part in self.parts.values()), default=-1)
-        # Only nested radicals can cancel one another.
-        while top >= 0 and len(self.parts) > 1 and self.balls()[top].contains(0) and self[top] == 0:
-            top -= 1
-        return int(top)
-
-    @cached_property
-    def coefficients(self) -> tuple[Exact, ...]:
-        """The coefficients, the constant first."""
-        return tuple(self[k] for k in range(self.degree + 1))
-
-    def balls(self) -> Any:
-        """A python-flint `arb_poly` that contains the polynomial, at flint's current precision."""
-        return sum((arb_poly(part) * to_ball(unit) for unit, part in self.parts.items()), arb_poly())
-
-    def rational(self, bits: int = 256) -> Any:
-        """A python-flint `fmpq_poly`: the polynomial itself, but with any radicals cut to `bits` bits."""
-        cut = (part * _fmpq(approximate(unit, bits)) for unit, part in self.parts.items())
-        return sum(cut, fmpq_poly()).truncate(self.degree + 1)
-
-    def __getitem__(self, k: int) -> Exact:
-        """The coefficient of z**k."""
-        return sum((unit * _fraction(part[k]) for unit, part in self.parts.items()), Fraction(0))
-
-    def __call__(self, z: Exact | int) -> Exact:
-        """The exact value at a real point."""
-        total: Exact = Fraction(0)
-        for coefficient in reversed(self.coefficients):
-            total = total * z + coefficient
-        return total
-
-    def __add__(self, other: Polynomial) -> Polynomial:
-        return _collect([*self.parts.items(), *other.parts.items()])
-
-    def __sub__(self, other: Polynomial) -> Polynomial:
-        return self + other * -1
-
-    def __mul__(self, other: Polynomial | Exact | int) -> Polynomial:
-        factors = other.parts.items() if isinstance(other, Polynomial) else _split(other)
-        return _collect(
-            (unit, part * (factor * scale))
-            for mine, part in self.parts.items()
-            for theirs, factor in factors
-            for unit, scale in _split(mine * theirs)
-        )
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Polynomial) and (self - other).degree < 0
-
-    def __hash__(self) -> int:
-        return hash(self.degree)
-
-    def __iter__(self) -> Any:
-        return iter(self.coefficients)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Polynomial.of, (self.coefficients,)
-
-    def __repr__(self) -> str:
-        terms = []
-        for k, a in enumerate(self.coefficients):
-            factor = f"({a})" if isinstance(a, Radical) else format_exact(a)
-            monomial = "" if k == 0 else "*z" if k == 1 else f"*z**{k}"
-            terms += [f" + {factor}{monomial}"] if a != 0 else []
-        text = "".join(terms).replace("+ -", "- ").replace(" 1*z", " z")
-        return "0" if not text else text[3:] if text[1] == "+" else "-" + text[3:]
+F = TypeVar("F")
 
 
 @dataclass(frozen=True)
 class Polynomials:
-    """e_new = P(z) e_old + Σ Q_j(z) r_j. `Q` holds the lines that count, by label, in their order."""
+    """e_new = P(z) e_old + Σ Q_j(z) r_j. `Q` holds the lines that count, by label, in their order.
 
-    P: Polynomial
-    Q: Mapping[str, Polynomial]
+    Each is a `Polynomial`, or for an implicit method a `RationalFunction`.
+    """
+
+    P: Any
+    Q: Mapping[str, Any]
 
 
 def polynomials(method: MethodLike, output: Output = "result") -> Polynomials:
@@ -130,6 +39,8 @@ def polynomials(method: MethodLike, output: Output = "result") -> Polynomials:
     >>> found = polynomials("ssp22")
     >>> found.P, found.Q
     (1 + z + 1/2*z**2, {'y2': 1/2 + 1/2*z})
+    >>> polynomials("radau-2").P
+    (1 + 1/3*z)/(1 - 2/3*z + 1/6*z**2)
     """
     return _polynomials(as_scheme(method), output)
 
@@ -137,9 +48,15 @@ def polynomials(method: MethodLike, output: Output = "result") -> Polynomials:
 @lru_cache(maxsize=16)
 def _polynomials(scheme: Scheme, output: Output) -> Polynomials:
     program, index = scheme.program, output_index(scheme, output)
+    labels = [program.values[j].label for j in counted_lines(scheme, output)]
+    if scheme.is_implicit:
+        found = quotients(scheme, output, Polynomial.of, lambda a: a)
+        P, *functions = (RationalFunction.reduced(*pair) for pair in (found.P, *found.Q))
+        return Polynomials(P, dict(zip(labels, functions, strict=True)))
     swept = backward_sweep(program, index, Polynomial.of([0, 1]), lambda a: a, Polynomial.of([1]))
-    Q = {program.values[j].label: swept[j] for j in counted_lines(scheme, output)}
-    return Polynomials(swept[0], Q)
+    return Polynomials(
+        swept[0], dict(zip(labels, (swept[j] for j in counted_lines(scheme, output)), strict=True))
+    )
 
 
 def output_index(scheme: Scheme, output: Output) -> int:
@@ -161,28 +78,69 @@ def counted_lines(scheme: Scheme, output: Output) -> tuple[int, ...]:
     return tuple(j for j in program.lines if j in feeds and not program.values[j].is_slope)
 
 
-def _split(value: Exact | int) -> list[tuple[Exact, Any]]:
-    """The value as a sum of (1 or a product of roots) times a rational."""
-    if not isinstance(value, Radical):
-        return [(_ONE, _fmpq(value))]
-    return [(Radical(frozenset({(roots, _ONE)})) if roots else _ONE, _fmpq(a)) for roots, a in value.terms]
+class Quotients(NamedTuple, Generic[F]):
+    """Of an implicit scheme: P, the Q_j of the lines that count, and the gain of each solved stage's error."""
+
+    P: F
+    Q: list[F]
+    gains: list[F]
 
 
-def _collect(terms: Iterable[tuple[Exact, Any]]) -> Polynomial:
-    parts: dict[Exact, Any] = {}
-    for unit, part in terms:
-        parts[unit] = parts[unit] + part if unit in parts else part
-    if len(parts) > MAX_RADICALS:
-        raise InputError(
-            f"The scheme's polynomials hold more than {MAX_RADICALS:,} different radicals. "
-            "Give its coefficients as long decimals."
+def quotients(
+    scheme: Scheme, output: Output, ring: Callable[[Sequence[Exact | int]], Any], lift: Callable[[Exact], Any]
+) -> Quotients[tuple[Any, Any]]:
+    """Numerators and denominators in a ring of polynomials, which `ring` builds from coefficients.
+
+    The backward sweep runs on power series, so it needs no division. A series times the determinants of the
+    blocks that its value passes through is a polynomial whose degree is at most the evaluations on the way.
+    """
+    program, index = scheme.program, output_index(scheme, output)
+    z, one, length = ring([0, 1]), ring([1]), scheme.stages + 2
+
+    def solve(block: Block, g: list[Any]) -> list[Any]:
+        columns, x = [[*map(lift, column)] for column in zip(*block.A, strict=True)], g
+        for k in range(1, length + 1):
+            sums = (sum((y * a for y, a in zip(x, column, strict=True)), ring([])) for column in columns)
+            x = [(first + total * z).truncate(k) for first, total in zip(g, sums, strict=True)]
+        return x
+
+    swept, feeds = backward_sweep(program, index, z, lift, one, solve), program.feeding(index)
+    pairs = zip(program.blocks, block_determinants(scheme), strict=True)
+    factors = {block.span: ring(det.coefficients) for block, det in pairs if feeds.intersection(block.stages)}
+    filtered = output == "error" and program.error_filter is not None
+
+    def quotient(series: Any, j: int, extra: int = 0) -> tuple[Any, Any]:
+        later = [span for span in factors if span.stop > j]
+        first = min([j, *(span.start for span in later)])
+        degree = extra + sum(
+            m >= first or y >= j
+            for m, y in zip(program.evaluations, program.arguments, strict=True)
+            if m in feeds
         )
-    return Polynomial({unit: part for unit, part in parts.items() if not part.is_zero()})
+        D = prod((factors[span] for span in later), start=one)
+        return (series * D).truncate(degree + 1), D * ring(
+            [1, -(program.error_filter or 0)]
+        ) if filtered else D
+
+    Q = [quotient(swept[j], j) for j in counted_lines(scheme, output)]
+    gains = [quotient(series, j, 1) for j, series in solver_gains(program, swept, z, lift).items()]
+    return Quotients(quotient(swept[0], 0), Q, gains)
 
 
-def _fmpq(value: Fraction | int) -> Any:
-    return fmpq(value.numerator, value.denominator)
+@lru_cache(maxsize=16)
+def block_determinants(scheme: Scheme) -> list[Polynomial]:
+    """det(I − zA) for each block."""
+    return [_determinant(block.A) for block in scheme.program.blocks]
 
 
-def _fraction(value: Any) -> Fraction:
-    return Fraction(int(value.p), int(value.q))
+def _determinant(A: Sequence[Sequence[Exact]]) -> Polynomial:
+    rational = [[fmpq(a.numerator, a.denominator) for a in row if isinstance(a, Fraction)] for row in A]
+    if all(len(row) == len(A) for row in rational):
+        return Polynomial({Fraction(1): fmpq_poly(fmpq_mat(rational).charpoly().coeffs()[::-1])})
+    # The Faddeev–LeVerrier recurrence divides only by integers.
+    matrix, identity = np.array(A, object), np.eye(len(A), dtype=object)
+    product, coefficients = 0 * identity, [Fraction(1)]
+    for k in range(1, len(A) + 1):
+        product = matrix @ (product + identity * coefficients[-1])
+        coefficients.append(-np.trace(product) / k)
+    return Polynomial.of(coefficients)

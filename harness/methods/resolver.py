@@ -100,6 +100,7 @@ class _Resolver:
         self.evaluations: dict[tuple[int, Exact], int] = {}
         self.labels = {"u": 1}
         self.carry: int | None = None
+        self.source: SourceLine | None = None
         self.blocks: list[Block] = []
         self.error_filter: Exact | None = None
         # The open block's stages, each with the index of its slope.
@@ -107,7 +108,7 @@ class _Resolver:
 
     def add(self, position: int) -> None:
         with self._at(position):
-            self._add(self.lines[position], self.sources[position])
+            self._add(self.lines[position])
 
     def add_block(self, header: int, stages: Sequence[str]) -> int:
         """Add the block that starts at a position, and return the position of its last line."""
@@ -163,14 +164,15 @@ class _Resolver:
 
     @contextmanager
     def _at(self, position: int) -> Iterator[None]:
+        self.source = self.sources[position]
         try:
             yield
         except InputError as error:
-            (name, expr), source = self.lines[position], self.sources[position]
+            (name, expr), source = self.lines[position], self.source
             place = f"`{expr}`" if isinstance(expr, Solve) else f"the line that sets {name}"
             raise LineError(f"In {place}{f' ({source})' if source else ''}: {error}", position) from error
 
-    def _add(self, line: Line, source: SourceLine | None) -> None:
+    def _add(self, line: Line) -> None:
         if line.name in ("h", "t", "f", "sqrt", "cbrt", "Sqrt") or not line.name.isidentifier():
             raise InputError(f"{line.name!r} cannot name a line. Choose another name.")
         if len(self.values) > MAX_LINES + MAX_STAGES:
@@ -191,7 +193,7 @@ class _Resolver:
         weight = sum((a * self.values[m].weight for m, a in terms.items() if self.values[m].weight), _ZERO)
         c = sum((a if self.values[m].c == 1 else a * self.values[m].c for m, a in terms.items()), _ZERO)
         kept = tuple((m, a) for m, a in terms.items() if a != 0)
-        value = Value(self._label(line.name), power < 0, weight, c, expr, kept, source=source)
+        value = Value(self._label(line.name), power < 0, weight, c, expr, kept, source=self.source)
         self.names[line.name] = self._append(value)
 
     def finish(self) -> Program:
@@ -261,7 +263,7 @@ class _Resolver:
                 raise InputError(f"A scheme may evaluate f at most {MAX_STAGES:,} times.")
             label = self._label(f"f({argument.label})")
             self.evaluations[index, time] = self._append(
-                Value(label, True, _ZERO, _ONE, argument=index, time=time)
+                Value(label, True, _ZERO, _ONE, argument=index, time=time, source=self.source)
             )
         return self.evaluations[index, time]
 

@@ -7,6 +7,7 @@ d = min X/(βX), and r is the largest exactly when that d is 0. This is Newton's
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from functools import cache, lru_cache
 from typing import Any
@@ -27,7 +28,7 @@ def ssp_coefficient(tableau: Tableau) -> Fraction | float:
     """The SSP coefficient of the coefficients as given, without the stages that the result does not use.
 
     It is exact if it is rational with a denominator up to 1e20, and otherwise rounded down to 20 digits.
-    The only float returned is infinity, for weights that are all zero.
+    The only float returned is infinity, for weights that are all zero or a method like backward Euler.
 
     >>> half = Fraction(1, 2)
     >>> ssp_coefficient(Tableau.from_rows([[half], [half, half]], [Fraction(1, 3)] * 3))
@@ -38,6 +39,8 @@ def ssp_coefficient(tableau: Tableau) -> Fraction | float:
         return math.inf
     if not _has_positive_radius(K):
         return Fraction(0)
+    if tableau.is_implicit:
+        return _bisected(K)
     # No Euler step of the combination can exceed h/r. The optimal families reach this bound.
     ceiling = 1 / max({a for row in K for a in row})
     if isinstance(ceiling, Fraction) and _is_radius(K, ceiling):
@@ -51,14 +54,31 @@ def ssp_coefficient(tableau: Tableau) -> Fraction | float:
 
 
 def _used_rows(tableau: Tableau) -> list[Row]:
-    """The lower triangle of K, for the stages that feed the result."""
-    rows = [*tableau.A, tableau.b]
-    used = {tableau.stages}
-    for i in range(tableau.stages, 0, -1):
-        if i in used:
-            used.update(j for j, a in enumerate(rows[i]) if a != 0)
+    """K for the stages that feed the result: its lower triangle, or all of it if the method is implicit."""
+    rows, used, pending = [*tableau.A, tableau.b], {tableau.stages}, [tableau.stages]
+    while pending:
+        new = {j for j, a in enumerate(rows[pending.pop()]) if a != 0} - used
+        used |= new
+        pending += new
     kept = sorted(used)
-    return [tuple(rows[i][j] for j in kept[:n]) for n, i in enumerate(kept)]
+    return [tuple(rows[i][j] for j in kept[: -1 if tableau.is_implicit else n]) for n, i in enumerate(kept)]
+
+
+def _bisected(K: list[Row]) -> Fraction | float:
+    """The coefficient of an implicit method. The r that are allowed form an interval (Kraaijevanger, 1991)."""
+
+    def allowed(r: Fraction) -> bool:
+        with suppress(ZeroDivisionError), ctx.workprec(4 * _BITS):
+            return bool(_entries(K, r, arb_mat, to_ball))
+        return False
+
+    low, high = Fraction(0), Fraction(_MAX_DENOMINATOR)
+    if allowed(high):
+        return math.inf
+    while high - low > Fraction(1, 2**_BITS):
+        low, high = (middle, high) if allowed(middle := (low + high) / 2) else (low, middle)
+    simple = low.limit_denominator(_MAX_DENOMINATOR)
+    return simple if low <= simple <= high else Fraction(math.floor(low * 10**_DIGITS), 10**_DIGITS)
 
 
 def _has_positive_radius(K: list[Row]) -> bool:
@@ -66,7 +86,7 @@ def _has_positive_radius(K: list[Row]) -> bool:
     if any(a < 0 for row in K for a in row):
         return False
     patterns = [sum(1 << j for j, a in enumerate(row) if a != 0) for row in K]
-    return not any(own >> j & 1 and patterns[j] & ~own for i, own in enumerate(patterns) for j in range(i))
+    return not any(own >> j & 1 and patterns[j] & ~own for own in patterns for j in range(len(K)))
 
 
 def _is_radius(K: list[Row], r: Fraction) -> bool:
@@ -112,10 +132,10 @@ def _newton_step(K: list[Row], r: Fraction) -> Fraction | None:
 def _entries(K: list[Row], r: Fraction, matrix: Any, lift: Callable[[Any], Any]) -> list[tuple[Any, Any]]:
     """The entries of X, each with that of βX, in rationals or in balls; none if X has a negative one."""
     n, lift = len(K), cache(lift)
-    rows = [[*map(lift, row), *[0] * (n - i)] for i, row in enumerate(K)]
+    rows = [[*map(lift, row), *[0] * (n - len(row))] for row in K]
     system = matrix(rows) * lift(r)
     for i in range(n):
-        system[i, i] = 1
+        system[i, i] += 1
     # Preconditioning would cost three times as much and gain nothing on a triangular system.
     options = {"algorithm": "lu"} if matrix is arb_mat else {}
     X = system.solve(matrix([[*row, 1] for row in rows]), **options)

@@ -5,9 +5,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from harness.analysis.algebra import Polynomial
 from harness.analysis.amplification import amplification
 from harness.analysis.certificate import certify
-from harness.analysis.polynomials import Polynomial, polynomials
+from harness.analysis.polynomials import polynomials
 from harness.analysis.regions import enclosures
 from harness.analysis.regions.axes import imaginary_interval, real_interval
 from harness.analysis.regions.boundary import boundary

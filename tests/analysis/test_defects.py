@@ -4,7 +4,8 @@ from math import factorial
 import pytest
 
 from harness import scheme, theory
-from harness.analysis.polynomials import Polynomial, polynomials
+from harness.analysis.algebra import Polynomial
+from harness.analysis.polynomials import polynomials
 from harness.methods.catalogue import SAMPLES
 
 METHODS = ["ssp22", "ssp33", "rk4", "dp54", "rkc2-9", "euler-extrap-4@neville", "ssp33@increment", "dc-4"]

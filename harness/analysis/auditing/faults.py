@@ -5,11 +5,10 @@ from fractions import Fraction
 
 from harness.analysis.auditing.nodes import Node, wrong_nodes
 from harness.analysis.auditing.residuals import FLOAT_ERROR, Residuals, completed, digits_of, sampled
-from harness.analysis.auditing.slots import entry_name, with_row_sums
+from harness.analysis.auditing.slots import entry_name, with_row_sums, with_tableau
 from harness.analysis.auditing.typos import Typo, find_typo
 from harness.analysis.auditing.values import brief, rounding_of, spelled
 from harness.arithmetic.exact import Exact
-from harness.methods.forms.butcher import butcher_form
 from harness.methods.scheme import Scheme
 from harness.methods.tableau import tableau_of
 
@@ -128,7 +127,7 @@ def _with_weights_swapped(written: Residuals) -> Residuals | None:
     if error is None or abs(scheme.program.values[error].c - 1) > _NEARLY or written.orders[0] < 1:
         return None
     tableau = tableau_of(scheme)
-    return sampled(butcher_form(replace(tableau, e=tableau.bhat), scheme.name), written.bits)
+    return sampled(with_tableau(scheme, replace(tableau, e=tableau.bhat)), written.bits)
 
 
 def _swap_fault(scheme: Scheme) -> str:
@@ -151,7 +150,7 @@ def _inconsistencies(residuals: Residuals) -> list[str]:
         least = max(misses) / 1000
         j, right = next(target for target, miss in zip(targets, misses, strict=True) if miss >= least)
         line = program.values[j]
-        faults.append(f"The weight of u in {line.label} is {_near(line.weight, right)}, not {right}.")
+        faults.append(f"The weight of u in {line.place} is {_near(line.weight, right)}, not {right}.")
     for k, total in enumerate(_totals(residuals.scheme)):
         if orders[k] == 0 and (k == 0 or orders[0] > 0):
             effect = "The estimate shrinks only like h." if k else "The method does not converge."
@@ -166,7 +165,7 @@ def _node_fault(node: Node) -> str:
         brief(a, 17) if node.error or rounding_of(a) else spelled(a) for a in (node.stated, node.row_sum)
     )
     return (
-        f"The node {entry_name('c', node.stage)} is {stated}, but its row of A sums to "
+        f"The node {entry_name('c', node.stage)}{f' at {node.source}' if node.source else ''} is {stated}, but its row of A sums to "
         f"{row_sum}: they differ by {brief(abs(node.stated - node.row_sum))}. Only an f that depends on t "
         "shows it."
     )

@@ -7,6 +7,7 @@ from harness.analysis.auditing.residuals import FLOAT_ERROR, Residuals
 from harness.analysis.auditing.values import rounding_of
 from harness.arithmetic.base import to_fraction
 from harness.arithmetic.exact import Exact, approximate
+from harness.methods.program import SourceLine
 
 
 class Node(NamedTuple):
@@ -16,6 +17,7 @@ class Node(NamedTuple):
     stated: Exact
     row_sum: Exact
     error: Fraction
+    source: SourceLine | None
 
 
 def wrong_nodes(residuals: Residuals) -> list[Node]:
@@ -32,5 +34,5 @@ def wrong_nodes(residuals: Residuals) -> list[Node]:
         # Below the accuracy of float64, only a difference far above the last printed digit is reported.
         least = min(Fraction(FLOAT_ERROR) * size, 10**6 * printing) if printing else Fraction(FLOAT_ERROR)
         if abs(time - line.c) > max(30 * error * size, least):
-            found.append(Node(i, time, line.c, error * size))
+            found.append(Node(i, time, line.c, error * size, stages[i].source))
     return found

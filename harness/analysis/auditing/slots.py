@@ -12,9 +12,7 @@ from harness.analysis.auditing.residuals import STEP
 from harness.arithmetic.base import Array
 from harness.arithmetic.exact import Exact
 from harness.methods.conditions import elementary_weights, to_mpfr, trees
-from harness.methods.export import is_butcher
-from harness.methods.expression import Expr, Operand, Product, Quotient, Slope, Sum
-from harness.methods.forms.butcher import butcher_form
+from harness.methods.expression import Expr, Filtered, Operand, Product, Quotient, Slope, Sum
 from harness.methods.program import Line, Ref
 from harness.methods.scheme import Scheme
 from harness.methods.tableau import Tableau, tableau_of
@@ -92,11 +90,11 @@ def coefficients_of(scheme: Scheme) -> Coefficients:
     rows = depends[[*program.arguments, program.result, *program.estimates]]
     columns = depends[:, [*stages, 0]]
     constants: list[Slot] = []
-    if not is_butcher(scheme):
+    if any(scheme.sources) or _tableau_form(scheme) is None:
         for j in program.lines:
             line = program.values[j]
             for k, (value, divides, change) in enumerate(_derivatives(line.expr, columns)[1], 1):
-                place = f"Constant {k} of the line that sets {line.label}"
+                place = f"Constant {k} of the line that sets {line.place}"
                 constants.append(Slot(place, value, rows[:, j], change, len(constants), divides=divides))
     return Coefficients(
         scheme, rows[:, [*stages, 0]], constants, list(_entries(tableau_of(scheme), len(rows)))
@@ -120,17 +118,19 @@ def _derivatives(node: Any, columns: Array) -> tuple[Any, list[tuple[Exact, bool
     return columns[node.index] if isinstance(node, Ref) else 1.0, []
 
 
-def _entries(tableau: Tableau, height: int) -> Iterator[Slot]:
+def _entries(scheme: Scheme, height: int) -> Iterator[Slot]:
     """Every entry, zeros too. Where b is also the last row of A, the two are one number."""
-    s = tableau.stages
+    tableau, s, program = tableau_of(scheme), scheme.stages, scheme.program
+    lines = [program.values[j] for j in (*program.arguments, program.result, *program.estimates)]
     unit_rows, unit_columns = np.eye(height), np.eye(s + 1)
 
     def slot(place: str, value: Exact, rows: list[int], j: int) -> Slot:
+        place += f" in {lines[rows[0]].place}" if lines[rows[0]].source else ""
         return Slot(place, value, unit_rows[rows].sum(0), unit_columns[j], None, tuple((i, j) for i in rows))
 
-    shared = tableau.is_fsal
+    shared = tableau.is_fsal or tableau.A[-1] == tableau.b
     for j, b in enumerate(tableau.b):
-        rows = [s, s - 1] if shared and j < s - 1 else [s]
+        rows = [s, s - 1] if shared and j < len(tableau.A[-1]) else [s]
         yield slot(entry_name("b", j), b, rows, j)
         if height > s + 1:
             # Where b̂ was given, a wrong b has gone into e = b − b̂ as well.
@@ -153,7 +153,7 @@ def entry_name(array: str, *index: int) -> str:
 
 
 def changed(scheme: Scheme, values: Mapping[Slot, Exact]) -> Scheme:
-    """The scheme with new values in slots of one kind. New entries put it in Butcher form."""
+    """The scheme with new values in slots of one kind. New entries rewrite it from its tableau."""
     if constants := {slot.constant: value for slot, value in values.items() if slot.constant is not None}:
         numbers = count()
         return _rewritten(scheme, lambda a: constants.get(next(numbers), a), lambda slope: slope)
@@ -167,7 +167,8 @@ def changed(scheme: Scheme, values: Mapping[Slot, Exact]) -> Scheme:
         sum(new, _ZERO) if tuple(new) != old and node == sum(old, _ZERO) else node
         for node, old, new in zip(tableau.c, tableau.A, array, strict=False)
     ]
-    return butcher_form(Tableau.from_rows(array[:s], array[s], c, *array[s + 1 :]), scheme.name)
+    new = Tableau.from_rows(array[:s], array[s], c, *array[s + 1 :])
+    return with_tableau(scheme, replace(new, error_filter=tableau.error_filter if new.is_implicit else None))
 
 
 def with_row_sums(scheme: Scheme) -> Scheme:
@@ -181,6 +182,8 @@ def _rewritten(scheme: Scheme, constant: Callable[[Exact], Exact], slope: Callab
             return constant(node)
         if isinstance(node, Sum):
             return Sum(tuple((negative, walk(term)) for negative, term in node.terms))
+        if isinstance(node, Filtered):
+            return Filtered(node.gamma, walk(node.estimate))
         if isinstance(node, Product):
             return Product(walk(node.left), walk(node.right))
         if isinstance(node, Quotient):
@@ -188,4 +191,4 @@ def _rewritten(scheme: Scheme, constant: Callable[[Exact], Exact], slope: Callab
             return Quotient(left, 1 / factor) if factor != 0 else Product(left, factor)
         return slope(node) if isinstance(node, Slope) else node
 
-    return Scheme(scheme.name, [Line(name, walk(expr)) for name, expr in scheme.lines])
+    return Scheme(scheme.name, [Line(name, walk(expr)) for name, expr in scheme.lines], scheme.sources)

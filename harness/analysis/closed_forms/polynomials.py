@@ -7,10 +7,10 @@ from typing import Any
 
 from flint import fmpq_poly
 
+from harness.analysis.algebra import Polynomial
 from harness.analysis.closed_forms.arguments import one_of, whole_number
 from harness.analysis.closed_forms.extrapolation import EULER, MIDPOINT, extrapolation_polynomials
 from harness.analysis.closed_forms.ssp import ssp2_polynomials, ssp3_polynomials
-from harness.analysis.polynomials import Polynomial
 
 # Each family's formulas, and the size beyond which their exact coefficients would fill gigabytes.
 _FORMULAS: dict[str, tuple[Callable[[int, Any], tuple[Any, list[Any]]], int]] = {

@@ -4,8 +4,8 @@ from fractions import Fraction
 from functools import lru_cache
 from math import e, factorial, sqrt
 
+from harness.analysis.algebra import Polynomial
 from harness.analysis.closed_forms.arguments import one_of, whole_number
-from harness.analysis.polynomials import Polynomial
 from harness.analysis.regions.sets import Region, maximize
 
 PARTS = ("whole", "left")

@@ -20,7 +20,7 @@ _ROOT_BITS = 64
 def real_interval(P: Evaluable) -> float:
     """The largest x with |P| <= 1 on [−x, 0], passing over excesses below `TOUCHING`.
 
-    >>> from harness.analysis.polynomials import Polynomial
+    >>> from harness.analysis.algebra import Polynomial
     >>> real_interval(Polynomial.of([1, 1]))
     2.0
     """
@@ -42,7 +42,7 @@ def imaginary_interval(P: Evaluable, order: int = 0) -> float:
     Near 0 the last digit of a rounded coefficient would decide, so P is taken to equal exp(z) up to `order`.
 
     >>> from fractions import Fraction
-    >>> from harness.analysis.polynomials import Polynomial
+    >>> from harness.analysis.algebra import Polynomial
     >>> round(imaginary_interval(Polynomial.of([1, 1, Fraction(1, 2), Fraction(1, 6)])) ** 2, 12)
     3.0
     """
@@ -60,7 +60,7 @@ def imaginary_pieces(P: Evaluable, order: int = 0) -> list[tuple[Any, Any]]:
         coefficients[: order + 1] = [fmpq(1, math.factorial(k)) for k in range(order + 1)]
     even, odd = (fmpq_poly([a * (-1) ** k for k, a in enumerate(coefficients[i::2])]) for i in (0, 1))
     excess = (even**2 + (odd**2).left_shift(1) - 1).numer()  # |P(iy)|² − 1, in powers of y²
-    roots = _positive_roots(excess)
+    roots = positive_roots(excess)
     pieces = [(fmpq(0), fmpq(0))] if excess[0] <= 0 else []
     for (_, before), (low, high) in pairwise([(fmpq(0), fmpq(0)), *roots]):
         if excess((before + low) / 2) < 0:
@@ -71,7 +71,7 @@ def imaginary_pieces(P: Evaluable, order: int = 0) -> list[tuple[Any, Any]]:
         return [(arb(low).sqrt().mid(), arb(high).sqrt().mid()) for low, high in pieces]
 
 
-def _positive_roots(poly: Any) -> list[tuple[Any, Any]]:
+def positive_roots(poly: Any) -> list[tuple[Any, Any]]:
     """Narrow rational intervals, in order, around the positive roots of an integer polynomial.
 
     This is bisection with Descartes' rule of signs (Collins and Akritas, 1976). flint's own root finder

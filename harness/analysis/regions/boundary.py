@@ -122,7 +122,7 @@ def boundary(P: Evaluable) -> list[Complexes]:
 
     An island too small for float64 is a curve whose points coincide. A constant P has no boundary.
 
-    >>> from harness.analysis.polynomials import Polynomial
+    >>> from harness.analysis.algebra import Polynomial
     >>> (circle,) = boundary(Polynomial.of([1, 1]))
     >>> bool(np.allclose(abs(circle + 1), 1)), bool(circle[0] == circle[-1])
     (True, True)

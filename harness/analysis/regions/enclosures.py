@@ -11,9 +11,10 @@ from typing import Any, TypeAlias
 
 from flint import arb, arb_poly, ctx, fmpq, fmpq_poly
 
-from harness.analysis.polynomials import Output, Polynomial, counted_lines, output_index, polynomials
+from harness.analysis.algebra import Polynomial
+from harness.analysis.polynomials import Output, counted_lines, output_index, polynomials
 from harness.arithmetic.exact import Exact, Radical, to_ball
-from harness.methods.scheme import Scheme
+from harness.methods.scheme import Scheme, require_explicit
 from harness.methods.sensitivity import backward_sweep
 from harness.methods.tableau import Row, Tableau, tableau_of
 
@@ -40,7 +41,7 @@ class Enclosed:
         """An `fmpq_poly` within `bits` bits. A coefficient that cannot be told from that of exp is that."""
         with ctx.workprec(bits):
             pairs = ((a, fmpq(1, factorial(k))) for k, a in enumerate(self.balls().coeffs()))
-            return fmpq_poly([b if a.overlaps(arb(b)) else _centre(a) for a, b in pairs])
+            return fmpq_poly([b if a.overlaps(arb(b)) else centre(a) for a, b in pairs])
 
 
 Evaluable: TypeAlias = Polynomial | Enclosed
@@ -49,6 +50,7 @@ Evaluable: TypeAlias = Polynomial | Enclosed
 @lru_cache(maxsize=16)
 def evaluable_polynomials(scheme: Scheme, output: Output = "result") -> tuple[Evaluable, list[Evaluable]]:
     """P and the Q_j that count: exact if that is cheap, or if balls leave a degree in doubt."""
+    require_explicit(scheme, "A polynomial stability function")
     if _is_long(scheme):
         swept = _swept(scheme, output, _BITS)
         wanted = (0, *counted_lines(scheme, output))
@@ -68,7 +70,7 @@ def stability_polynomial(scheme: Scheme) -> Evaluable:
 
 def short_tableau(scheme: Scheme) -> Tableau:
     """The exact tableau if it is cheap, and else one rounded to 256 bits."""
-    if not _is_long(scheme):
+    if scheme.is_implicit or not _is_long(scheme):
         return tableau_of(scheme)
     program, lift = scheme.program, cache(to_ball)
 
@@ -77,7 +79,7 @@ def short_tableau(scheme: Scheme) -> Tableau:
         with ctx.workprec(_BITS + 2 * scheme.stages):
             swept = backward_sweep(program, output, 0, lift, arb(1))
         with ctx.workprec(_BITS):
-            centres = (_centre(swept[j]) for j in program.evaluations[:length])
+            centres = (centre(swept[j]) for j in program.evaluations[:length])
             return tuple(Fraction(int(a.p), int(a.q)) for a in centres)
 
     return Tableau(
@@ -109,7 +111,7 @@ def _swept(scheme: Scheme, output: Output, bits: int) -> list[Any]:
         return backward_sweep(scheme.program, index, arb_poly([0, 1]), to_ball, arb_poly([1]))
 
 
-def _centre(ball: Any) -> Any:
+def centre(ball: Any) -> Any:
     """The midpoint at the current precision, as an `fmpq`; 0 for a ball that contains it."""
     mantissa, exponent = (+ball).mid().man_exp()
     return fmpq(0) if ball.contains(0) else mantissa * fmpq(2) ** int(exponent)

@@ -10,7 +10,7 @@ import numpy as np
 from flint import acb, ctx
 from numpy.typing import NDArray
 
-from harness.analysis.polynomials import Polynomial
+from harness.analysis.algebra import Polynomial
 from harness.analysis.regions.level_points import Complexes
 from harness.analysis.regions.paths import PANEL_POINTS, Panels, Path
 from harness.arithmetic.base import Floats

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from flint import acb
 
-from harness.analysis.polynomials import Polynomial
+from harness.analysis.algebra import Polynomial
 from harness.analysis.regions.axes import imaginary_pieces
 from harness.analysis.regions.boundary import boundary_path
 from harness.analysis.regions.enclosures import Evaluable
