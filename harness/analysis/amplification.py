@@ -39,8 +39,8 @@ _BATCH = 2**14
 class Amplification:
     """M, the label of the line that has it, and the point at which it is reached.
 
-    Where no line counts or the set is empty, `value` is 0, `line` is None and `z` is 0. For an implicit method `z`
-    may be −∞, and `value` is infinite where a Q_j is unbounded.
+    Where no line counts or the set is empty, `value` is 0, `line` is None and `z` is 0.
+    For an implicit method `z` may be −∞, and `value` is infinite where a Q_j is unbounded.
     """
 
     value: float

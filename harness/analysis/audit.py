@@ -1,9 +1,11 @@
 """The audit of a method's coefficients: its orders, its accurate digits, and its faults."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property, lru_cache
+from html import escape
 from typing import Any
 
 from harness.analysis.auditing.faults import (
@@ -18,6 +20,7 @@ from harness.analysis.auditing.residuals import FEWEST_BITS, FLOAT_ERROR, bits_f
 from harness.analysis.auditing.slots import with_row_sums
 from harness.arithmetic.exact import Exact
 from harness.methods.lookup import MethodLike, as_scheme
+from harness.methods.program import name_notes
 from harness.methods.scheme import Scheme
 
 
@@ -51,21 +54,37 @@ class Audit:
         scheme = projected(mended) if accuracy_fault(mended) else mended.scheme
         return scheme and with_row_sums(scheme).renamed(f"{self.method} (repaired)")
 
+    @property
+    def answer(self) -> str:
+        """The verdict in one sentence."""
+
+        def orders(order: int, embedded: int | None) -> str:
+            return f"order {order}" + ("" if embedded is None else f" with embedded order {embedded}")
+
+        written = orders(self.order, self.embedded_order)
+        if not self.faults:
+            digits = "exactly" if self.accurate_digits is None else f"to {self.accurate_digits} digits"
+            return f"No faults: {self.method} meets the conditions of {written} {digits}."
+        intended = orders(self.intended_order, self.intended_embedded_order)
+        count = "1 fault" if len(self.faults) == 1 else f"{len(self.faults)} faults"
+        mended = "" if intended == written else f" as written, and {intended} when mended"
+        return f"{self.method} has {count}: it has {written}{mended}."
+
     def __str__(self) -> str:
-        embedded = "" if self.embedded_order is None else f", embedded order {self.embedded_order}"
-        digits = "exact" if self.accurate_digits is None else f"accurate to {self.accurate_digits} digits"
-        heading = f"{self.method}: {self.stages} stages, order {self.order}{embedded}, {digits}."
-        return "\n".join([heading, *remarks(self)])
+        names = name_notes(re.findall(r"\w+#\d+", " ".join(self.faults)))
+        notes = (f"Note: {note}" for note in (*self.notes, *names))
+        return "\n".join([self.answer, *(f"Fault: {fault}" for fault in self.faults), *notes])
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<p>{escape(line)}</p>" for line in str(self).split("\n"))
 
     def to_dict(self) -> dict[str, Any]:
         """What `harness audit --json` prints."""
-        return {name: getattr(self, name) for name in self.__dataclass_fields__ if name != "_findings"}
-
-
-def remarks(found: Audit) -> list[str]:
-    """The faults and notes, a line each."""
-    faults = [f"Fault: {fault}" for fault in found.faults] or ["No faults."]
-    return [*faults, *(f"Note: {note}" for note in found.notes)]
+        return {
+            name: getattr(self, name)
+            for name in (*self.__dataclass_fields__, "answer")
+            if name != "_findings"
+        }
 
 
 def audit(method: MethodLike) -> Audit:

@@ -107,11 +107,8 @@ def shu_osher_residuals(method: MethodLike, residuals: Mapping[str, Any]) -> dic
     return _convert(method, residuals, to_butcher=False)
 
 
-def _convert(
-    formula: Callable[[list[Sparse], list[Exact]], list[Exact]],
-    method: MethodLike,
-    residuals: Mapping[str, Any],
-) -> dict[str, Exact]:
+def _convert(method: MethodLike, residuals: Mapping[str, Any], *, to_butcher: bool) -> dict[str, Exact]:
+    """(I − α)⁻¹r or (I − α)r."""
     lines, alpha, _ = _read(_explicit(method).program)
     for label in _by_line(residuals, "The residuals", '{"y2": 1e-16}'):
         if label not in lines[1:]:

@@ -79,7 +79,7 @@ def counted_lines(scheme: Scheme, output: Output) -> tuple[int, ...]:
 
 
 class Quotients(NamedTuple, Generic[F]):
-    """Of an implicit scheme: P, the Q_j of the lines that count, and the gain of each solved stage's error."""
+    """P, the Q_j of the lines that count, and the gain of each solved stage's error."""
 
     P: F
     Q: list[F]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from html import escape
@@ -13,10 +13,13 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from harness.analysis import certificate
+from harness.analysis import certificate, wording
 from harness.analysis.amplification import SETS, Amplification, amplification, largest_growth, line_gains
 from harness.analysis.certificate import Bounds
 from harness.analysis.defects import stage_order
+from harness.analysis.implicit.ratios import ratios
+from harness.analysis.implicit.solver_error import iteration_tolerance, solver_gain
+from harness.analysis.implicit.stability import is_A_stable, is_L_stable, stability_interval
 from harness.analysis.polynomials import Output
 from harness.analysis.regions.axes import TOUCHING, imaginary_interval, real_interval
 from harness.analysis.regions.enclosures import short_tableau, stability_polynomial
@@ -26,11 +29,14 @@ from harness.errors import HarnessWarning
 from harness.methods.conditions import principal_error_norm
 from harness.methods.lookup import MethodLike, as_scheme
 from harness.methods.order import orders
+from harness.methods.program import name_notes
 from harness.methods.scheme import Scheme
 from harness.methods.ssp import ssp_coefficient
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from harness.analysis.matrices.amplification import MatrixAmplification
 
 SET_NAMES = {
     "origin": "z = 0",
@@ -41,7 +47,12 @@ SET_NAMES = {
     "disc": "SSP disc",
     "spectrum": "spectrum times step",
 }
-_CERTIFIED = ("left", "whole")
+_MEANINGS = {
+    "left": "the largest such factor on y' = λy, over stable steps h with Re λ ≤ 0",
+    "whole": "the same over the whole stability region",
+    "origin": "the same as h → 0: noise of M0·ε·|y| remains however short the step",
+    "spectrum": "the same over the spectrum times the step",
+}
 
 
 @dataclass(frozen=True)
@@ -52,25 +63,22 @@ class Maxima:
     bounds: Mapping[str, Bounds]
 
     def to_dict(self) -> dict[str, Any]:
-        data: dict[str, Any] = {
-            "M0" if over == "origin" else f"M_{over}": peak.value for over, peak in self.maxima.items()
-        }
+        data: dict[str, Any] = {_key(over): peak.value for over, peak in self.maxima.items()}
         data |= {f"M_{over}_bounds": [bounds.low, bounds.high] for over, bounds in self.bounds.items()}
         if self.bounds:
             data["certified"] = all(bounds.tight for bounds in self.bounds.values())
         places = {over: {"line": at.line, "z": at.z if at.line else None} for over, at in self.maxima.items()}
         return data | {"reached_at": places}
 
-    def table(self) -> tuple[list[str], list[list[str]]]:
+    def table(self, scheme: Scheme) -> tuple[list[str], list[list[str]]]:
         """A header and rows of text, for a reader."""
         header = ["set", "M", "line", "z", *(["proved bounds"] if self.bounds else [])]
         rows = []
         for over, peak in self.maxima.items():
-            z = f"{peak.z.real:.6g}" + (
-                f" {'+-'[peak.z.imag < 0]} {abs(peak.z.imag):.6g}i" * bool(peak.z.imag)
+            place = [wording.line_place(scheme, peak.line), wording.point(peak.z, 6) if peak.line else "-"]
+            rows.append(
+                [SET_NAMES[over], f"{peak.value:.8g}", *place, str(self.bounds.get(over, ""))][: len(header)]
             )
-            row = [SET_NAMES[over], f"{peak.value:.8g}", peak.line or "-", z if peak.line else "-"]
-            rows.append([*row, str(self.bounds.get(over, ""))][: len(header)])
         return header, rows
 
 
@@ -79,6 +87,9 @@ class Analysis:
     """A method's amplification factors, stability and accuracy. `to_dict` gives what `--json` prints.
 
     `principal_error_norm` is None where the trees are too many. `spectrum_growth` is the largest |P(hλ)|.
+    The last fields are for implicit methods: `solver_gain` is the largest factor by which the iteration's
+    error in a stage reaches the result, and `iteration_tol_factor` times the step tolerance is a sufficient
+    iteration tolerance, on the spectrum if one is given and else on the left half of the region.
     """
 
     scheme: Scheme
@@ -92,10 +103,17 @@ class Analysis:
     spectrum_growth: float | None
     result: Maxima
     estimator: Maxima | None
+    matrix: MatrixAmplification | None = None
+    A_stable: bool = False
+    L_stable: bool = False
+    growth_at_infinity: float | None = None
+    solver_gain: float | None = None
+    solver_gain_spectrum: float | None = None
+    iteration_tol_factor: float | None = None
 
     @property
     def stages(self) -> int:
-        return self.scheme.stages
+        return self.scheme.method_stages
 
     @property
     def M0(self) -> float:
@@ -108,6 +126,51 @@ class Analysis:
     @property
     def M_whole(self) -> float:
         return self.result.maxima["whole"].value
+
+    @property
+    def M_matrix(self) -> float | None:
+        """The largest ‖Q_j(hL)‖₂, if a matrix was given."""
+        return self.matrix.M if self.matrix else None
+
+    @property
+    def answer(self) -> str:
+        """The main result in one sentence."""
+        if self.matrix:
+            return wording.matrix_answer(self.scheme, self.matrix)
+        return wording.answer(self.scheme, self.result.maxima)
+
+    @cached_property
+    def _islands(self) -> dict[str, str]:
+        return wording.island_notes(self.scheme, self.result.maxima)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader needs beside the figures: far islands, solver error, and the names of lines."""
+        notes = [*wording.matrix_notes(self.matrix)] if self.matrix else []
+        if self.solver_gain is not None:
+            gain = self.solver_gain if self.solver_gain_spectrum is None else self.solver_gain_spectrum
+            notes.append(wording.solver_note(gain, self.iteration_tol_factor or 0))
+        if self.scheme.is_implicit and self.result.bounds:
+            notes.append("Only M_left is proved for an implicit method. M_whole comes from a search.")
+        labels = [self.matrix and self.matrix.line, *(peak.line for peak in self.result.maxima.values())]
+        return [*notes, *self._islands.values(), *name_notes(label or None for label in labels)]
+
+    def main_figures(self) -> list[tuple[str, str, str]]:
+        """The few figures that matter most: each one's name, value and meaning."""
+        rows = [
+            (_key(over), wording.number(peak.value), _MEANINGS[over])
+            for over, peak in self.result.maxima.items()
+            if over in _MEANINGS
+        ]
+        if self.matrix:
+            rows.append(
+                ("M_matrix", wording.number(self.matrix.M), "in the 2-norm, for the matrix times the step")
+            )
+        embedded = "" if self.embedded_order is None else f" and embedded order {self.embedded_order}"
+        stability = "; L-stable" if self.L_stable else "; A-stable" if self.A_stable else "; not A-stable"
+        about = f"with {self.stages} stage{'s' * (self.stages > 1)}{embedded}"
+        about += stability * self.scheme.is_implicit
+        return [*rows, ("order", str(self.order), about)]
 
     @cached_property
     def by_line(self) -> pd.DataFrame:
@@ -126,17 +189,27 @@ class Analysis:
         """The figures other than M, by their keys in `to_dict`."""
         names = ["stages", "order", "embedded_order", "stage_order", "principal_error_norm"]
         names += ["ssp_coefficient", "real_stability_interval", "imaginary_stability_interval"]
-        names += ["spectrum_growth"] * (self.spectrum_growth is not None)
+        if self.scheme.is_implicit:
+            names += ["A_stable", "L_stable", "growth_at_infinity", "solver_gain", "iteration_tol_factor"]
+        names += [
+            name for name in ("spectrum_growth", "solver_gain_spectrum") if getattr(self, name) is not None
+        ]
         return {name: getattr(self, name) for name in names}
 
     def to_dict(self) -> dict[str, Any]:
         estimator = self.estimator and self.estimator.to_dict()
-        return {"method": self.scheme.name, **self.facts(), **self.result.to_dict(), "estimator": estimator}
+        data = {"method": self.scheme.name, **self.facts(), **self.result.to_dict(), "estimator": estimator}
+        data |= {
+            name: getattr(self, name) for name in ("A_stable", "L_stable", "solver_gain", "answer", "notes")
+        }
+        # Strict JSON has one null for both "infinite" and "does not apply".
+        data["unbounded"] = [key for key, value in data.items() if value == math.inf]
+        return data | {"on_far_island": list(self._islands)} | (self.matrix.to_dict() if self.matrix else {})
 
     def tables(self) -> dict[str, tuple[list[str], list[list[str]]]]:
         """The tables of M by their titles."""
         titled = {"Amplification into the result": self.result, "Into the error estimate": self.estimator}
-        return {title: factors.table() for title, factors in titled.items() if factors}
+        return {title: factors.table(self.scheme) for title, factors in titled.items() if factors}
 
     def __repr__(self) -> str:
         return (
@@ -146,11 +219,13 @@ class Analysis:
 
     def _repr_html_(self) -> str:
         facts = [[key, "-" if value is None else f"{value:.8g}"] for key, value in self.facts().items()]
-        tables = {self.scheme.name: ([], facts), **self.tables()}
-        return "".join(
-            f"<table><caption>{escape(title)}</caption>{_html_row('th', header)}"
-            f"{''.join(_html_row('td', row) for row in rows)}</table>"
-            for title, (header, rows) in tables.items()
+        details = {"Other figures": ([], facts), **self.tables()}
+        return (
+            f"<p>{escape(self.answer)}</p>{_html_table('', [], self.main_figures())}"
+            + "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+            + "<details><summary>Every set, and where each maximum lies</summary>"
+            + "".join(_html_table(title, *table) for title, table in details.items())
+            + "</details>"
         )
 
 
@@ -159,16 +234,24 @@ def analyze(
     certify: bool = False,
     spectrum: str | Path | ArrayLike | None = None,
     step: float | None = None,
+    matrix: Any = None,
 ) -> Analysis:
     """M on every set, with the stability intervals, the SSP coefficient and the orders.
 
     `certify` adds proved bounds for M on the region and on its left half. `spectrum` (eigenvalues, or a text
-    or `.npy` file of them) and `step` add the set of the points z = step*λ.
+    or `.npy` file of them) and `step` add the set of the points z = step*λ. `matrix` (dense, sparse, or a
+    NumPy, Matrix Market or text file) and `step` add `M_matrix`, which holds for a non-normal matrix too.
 
     >>> analyze("ssp104")
     <Analysis of ssp104: 10 stages, order 4, M0 0.6, M_left 2.4, M_whole 2.4>
     """
-    scheme, z = as_scheme(method), scaled_spectrum(spectrum, step)
+    scheme, on_matrix = as_scheme(method), None
+    z = None if spectrum is None and matrix is not None else scaled_spectrum(spectrum, step)
+    if matrix is not None:
+        # SciPy's sparse modules take longer to import than most analyses take.
+        from harness.analysis.matrices.amplification import matrix_amplification
+
+        on_matrix = matrix_amplification(scheme, matrix, step)
     order, embedded_order, _ = orders(scheme)
     if order == 0:
         _warn(f"{scheme.name} has order 0, so it solves no equation. `harness audit` looks for the fault.")
@@ -178,7 +261,7 @@ def analyze(
             f"Part of the spectrum times the step lies outside the stability region: |P| reaches "
             f"{growth:.10g}. Unless the true solution grows as fast, take a smaller step."
         )
-    P, tableau = stability_polynomial(scheme), short_tableau(scheme)
+    tableau = short_tableau(scheme)
     return Analysis(
         scheme,
         order,
@@ -186,19 +269,43 @@ def analyze(
         stage_order(scheme),
         principal_error_norm(tableau, order),
         float(ssp_coefficient(tableau)),
-        real_interval(P),
-        imaginary_interval(P, order),
+        *_stability_intervals(scheme, order),
         growth,
         _maxima(scheme, "result", z, certify),
         _maxima(scheme, "error", z, certify) if scheme.has_estimator else None,
+        on_matrix,
+        **(_implicit_figures(scheme, z) if scheme.is_implicit else {}),
     )
+
+
+def _key(over: str) -> str:
+    return "M0" if over == "origin" else f"M_{over}"
+
+
+def _stability_intervals(scheme: Scheme, order: int) -> tuple[float, float]:
+    if scheme.is_implicit:
+        return stability_interval(ratios(scheme).P, -1), stability_interval(ratios(scheme).P, 1j)
+    P = stability_polynomial(scheme)
+    return real_interval(P), imaginary_interval(P, order)
+
+
+def _implicit_figures(scheme: Scheme, z: Complexes | None) -> dict[str, Any]:
+    return {
+        "A_stable": is_A_stable(scheme),
+        "L_stable": is_L_stable(scheme),
+        "growth_at_infinity": ratios(scheme).P.modulus(-math.inf),
+        "solver_gain": solver_gain(scheme),
+        "solver_gain_spectrum": None if z is None else solver_gain(scheme, z),
+        "iteration_tol_factor": iteration_tolerance(scheme, 1, "left" if z is None else z),
+    }
 
 
 def _maxima(scheme: Scheme, output: Output, z: Complexes | None, certify: bool) -> Maxima:
     maxima = {over: amplification(scheme, over, output) for over in SETS}
     if z is not None:
         maxima["spectrum"] = amplification(scheme, z, output)
-    bounds = {over: certificate.certify(scheme, over, output) for over in _CERTIFIED if certify}
+    provable = ("left",) if scheme.is_implicit else ("left", "whole")
+    bounds = {over: certificate.certify(scheme, over, output) for over in provable if certify}
     for over, proved in bounds.items():
         name, found = f"M_{over}" + " of the estimator" * (output == "error"), maxima[over].value
         if not proved.tight:
@@ -210,8 +317,12 @@ def _maxima(scheme: Scheme, output: Output, z: Complexes | None, certify: bool) 
     return Maxima(maxima, bounds)
 
 
-def _html_row(tag: str, cells: list[str]) -> str:
-    return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>" if cells else ""
+def _html_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    tagged = [("th", header), *(("td", row) for row in rows)]
+    body = "".join(
+        f"<tr>{''.join(f'<{tag}>{escape(x)}</{tag}>' for x in row)}</tr>" for tag, row in tagged if row
+    )
+    return f"<table><caption>{escape(title)}</caption>{body}</table>"
 
 
 def _warn(message: str, depth: int = 1) -> None:

@@ -15,13 +15,14 @@ def command(
         Path | None,
         Option(metavar="FILE", help="Write the method with its faults mended: .rk, .json or .py."),
     ] = None,
+    verbose: Annotated[bool, Option("--verbose", help="Also give the figures as a table.")] = False,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
     """Check a method's orders, accurate digits and nodes, and find a mistyped entry."""
     import warnings
 
-    from harness.analysis.audit import audit, remarks
+    from harness.analysis.audit import audit
     from harness.errors import HarnessWarning
     from harness.methods.export import export
 
@@ -46,8 +47,9 @@ def command(
             "order": order(found.order, found.intended_order),
             "embedded order": order(found.embedded_order, found.intended_embedded_order),
             "accurate digits": "exact" if found.accurate_digits is None else found.accurate_digits,
+            "every tree checked up to order": found.checked_order,
         }
-        lines = remarks(found) + ([f"Wrote {written}"] if written else [])
-        return Group(facts(figures, found.method), "", *map(cell, lines))
+        lines = [*str(found).split("\n"), *([f"Wrote {written}"] if written else [])]
+        return Group(*map(cell, lines), *(("", facts(figures)) if verbose else ()))
 
     emit(as_json, {**found.to_dict(), "repaired_file": written}, readable)

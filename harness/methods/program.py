@@ -1,5 +1,6 @@
 """A scheme's lines resolved into numbered values: what both analysis and execution read."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -135,3 +136,10 @@ class Program:
             pending += inputs - found
             found |= inputs
         return found
+
+
+def name_notes(labels: Iterable[str | None]) -> Iterator[str]:
+    """What the first name such as S1#7 means."""
+    if label := next((label for label in labels if label and "#" in label), None):
+        name, _, count = label.partition("#")
+        yield f"{label} is assignment number {count} to {name}: the scheme sets that name more than once."

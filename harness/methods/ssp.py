@@ -28,7 +28,7 @@ def ssp_coefficient(tableau: Tableau) -> Fraction | float:
     """The SSP coefficient of the coefficients as given, without the stages that the result does not use.
 
     It is exact if it is rational with a denominator up to 1e20, and otherwise rounded down to 20 digits.
-    The only float returned is infinity, for weights that are all zero or a method like backward Euler.
+    The only float returned is infinity, as for backward Euler.
 
     >>> half = Fraction(1, 2)
     >>> ssp_coefficient(Tableau.from_rows([[half], [half, half]], [Fraction(1, 3)] * 3))

@@ -164,8 +164,9 @@ def _node_fault(node: Node) -> str:
     stated, row_sum = (
         brief(a, 17) if node.error or rounding_of(a) else spelled(a) for a in (node.stated, node.row_sum)
     )
+    name = entry_name("c", node.stage) + (f" at {node.source}" if node.source else "")
     return (
-        f"The node {entry_name('c', node.stage)}{f' at {node.source}' if node.source else ''} is {stated}, but its row of A sums to "
+        f"The node {name} is {stated}, but its row of A sums to "
         f"{row_sum}: they differ by {brief(abs(node.stated - node.row_sum))}. Only an f that depends on t "
         "shows it."
     )

@@ -13,6 +13,7 @@ from harness.arithmetic.base import Array
 from harness.arithmetic.exact import Exact
 from harness.methods.conditions import elementary_weights, to_mpfr, trees
 from harness.methods.expression import Expr, Filtered, Operand, Product, Quotient, Slope, Sum
+from harness.methods.forms.butcher import butcher_form, default_form
 from harness.methods.program import Line, Ref
 from harness.methods.scheme import Scheme
 from harness.methods.tableau import Tableau, tableau_of
@@ -90,15 +91,27 @@ def coefficients_of(scheme: Scheme) -> Coefficients:
     rows = depends[[*program.arguments, program.result, *program.estimates]]
     columns = depends[:, [*stages, 0]]
     constants: list[Slot] = []
-    if any(scheme.sources) or _tableau_form(scheme) is None:
+    if not _is_tableau(scheme):
         for j in program.lines:
             line = program.values[j]
             for k, (value, divides, change) in enumerate(_derivatives(line.expr, columns)[1], 1):
                 place = f"Constant {k} of the line that sets {line.place}"
                 constants.append(Slot(place, value, rows[:, j], change, len(constants), divides=divides))
-    return Coefficients(
-        scheme, rows[:, [*stages, 0]], constants, list(_entries(tableau_of(scheme), len(rows)))
+    return Coefficients(scheme, rows[:, [*stages, 0]], constants, list(_entries(scheme, len(rows))))
+
+
+def _is_tableau(scheme: Scheme) -> bool:
+    """Whether the lines are just what a tableau is read as, so that its entries are what was typed."""
+    forms = (butcher_form, default_form)[: 1 + scheme.is_implicit]
+    return not any(scheme.sources) and any(
+        form(tableau_of(scheme), "").lines == scheme.lines for form in forms
     )
+
+
+def with_tableau(scheme: Scheme, tableau: Tableau) -> Scheme:
+    """Another tableau in Butcher form, or in recovered form if the scheme is."""
+    recovered = scheme.is_implicit and not any(block.is_read_later for block in scheme.program.blocks)
+    return (default_form if recovered else butcher_form)(tableau, scheme.name)
 
 
 def _derivatives(node: Any, columns: Array) -> tuple[Any, list[tuple[Exact, bool, Any]]]:

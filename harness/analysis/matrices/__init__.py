@@ -1,0 +1,1 @@
+"""Amplification on a linear system whose matrix need not be normal."""
