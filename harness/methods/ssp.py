@@ -54,7 +54,7 @@ def ssp_coefficient(tableau: Tableau) -> Fraction | float:
 
 
 def _used_rows(tableau: Tableau) -> list[Row]:
-    """K for the stages that feed the result: its lower triangle, or all of it if the method is implicit."""
+    """K for the stages that feed the result; only its lower triangle if the method is explicit."""
     rows, used, pending = [*tableau.A, tableau.b], {tableau.stages}, [tableau.stages]
     while pending:
         new = {j for j, a in enumerate(rows[pending.pop()]) if a != 0} - used

@@ -20,8 +20,47 @@ def test_a_spectrum_from_a_file(cli, tmp_path):
 
 
 def test_the_readable_tables(cli):
-    out = cli("analyze", "euler-extrap-12", "--lines").out
+    out = cli("analyze", "euler-extrap-12", "--lines", "--verbose").out
     assert all(text in out for text in ("137786.6", "336910.37", "10192740", "error estimate"))
+
+
+def test_the_answer_comes_first_and_the_detail_only_when_asked(cli):
+    out = cli("analyze", "euler-extrap-12").out
+    assert "at most 3.37e+05" in out.splitlines()[0] and "1.38e+05 however short" in out.splitlines()[0]
+    assert "336910" not in out and len(out.splitlines()) < 14
+
+
+@pytest.mark.parametrize(
+    ("method", "islands"), [("pd87", ["whole"]), ("DOP853", ["left", "whole"]), ("rk4", []), ("rkc1-10", [])]
+)
+def test_a_maximum_on_a_far_island_is_pointed_out(cli, method, islands):
+    assert cli("analyze", method, "--json").json["on_far_island"] == islands
+    assert cli("analyze", method).out.count("is reached on a far island") == len(islands)
+
+
+def test_a_name_that_is_set_again_is_explained(cli, tmp_path):
+    (tmp_path / "m.rk").write_text("S = u + h/3*f(u)\nS = S/9 + 8/9*u + h/2*f(S)\nu_new = 9*S - 8*u - 4*h*f(S)")
+    assert "S#2 is assignment number 2 to S" in cli("analyze", tmp_path / "m.rk").out
+
+
+def test_an_implicit_method(cli, tmp_path):
+    data = cli("analyze", "radau-3", "--certify", "--lines", "--out", tmp_path, "--json").json
+    assert [data[key] for key in ("stages", "order", "stage_order", "L_stable", "certified")] == [3, 5, 3, 1, 1]
+    assert (data["M_left"], data["solver_gain"]) == pytest.approx((1.48460881, 1))
+    data = cli("analyze", "lobatto3b-3", "--json").json
+    assert data["M_left"] is data["solver_gain"] is None
+    assert {"M_left", "solver_gain"} <= set(data["unbounded"])
+    assert "without bound" in cli("analyze", "lobatto3b-3").out
+
+
+def test_a_matrix_from_a_file(cli, tmp_path):
+    (tmp_path / "L.csv").write_text("-1,100\n0,-1\n")
+    command = "analyze", "ssp22", "--matrix", tmp_path / "L.csv", "--step", 1
+    data = cli(*command, "--out", tmp_path, "--json").json
+    assert (data["M_matrix"], data["M_eigenvalues"]) == pytest.approx((50, 0))
+    assert (tmp_path / "pseudospectrum.png").exists()
+    assert "eigenvalues alone suggest 0" in cli(*command).out.splitlines()[0]
+    assert cli(*command[:-2]).status == 2
 
 
 def test_plots_are_not_overwritten_unasked(cli, tmp_path):

@@ -104,7 +104,7 @@ def _peak_on_boundary(functions: Sequence[Ratio], P: Ratio, *, left: bool) -> Pe
     samples = [peak(theta) for theta in ANGLES]
     values = np.pad([sample.value for sample in samples], 1)
     tops = np.flatnonzero((values[1:-1] >= values[:-2]) & (values[1:-1] >= values[2:]) & (values[1:-1] > 0))
-    for i in sorted(tops, key=lambda i: -samples[i].value)[:_REFINED]:
+    for i in sorted(tops.tolist(), key=lambda i: -samples[i].value)[:_REFINED]:
         around = ANGLES[max(i - 1, 0)], ANGLES[min(i + 1, len(ANGLES) - 1)]
         found = minimize_scalar(
             lambda x: -peak(x).value, bounds=around, method="bounded", options={"xatol": 1e-8}

@@ -25,7 +25,7 @@ def as_matrix(given: Any) -> Any:
     if isinstance(given, str | Path):
         given = _read(read_bytes(given), source)
     try:
-        array = given if sparse.issparse(given) else np.asarray(given)
+        array: Any = given if sparse.issparse(given) else np.asarray(given)
         kind = complex if array.dtype.kind == "c" else float
         array = array.astype(kind, casting="unsafe" if array.dtype == object else "same_kind")
     except (TypeError, ValueError) as error:

@@ -34,11 +34,12 @@ def least_singular_values(L: Any, points: Complexes) -> Floats:
     n = L.shape[0]
     # A full matrix is factored once, in Schur form; a sparse one at each point.
     T = linalg.schur(L.toarray(), output="complex")[0] if L.nnz > n * n / 10 else None
-    negated, identity = sparse.csc_array(-L, dtype=complex), sparse.eye_array(n, format="csc")
+    negated = sparse.csc_array(-L, dtype=complex)
+    identity: Any = sparse.eye_array(n, format="csc")
     start = np.random.default_rng(0).standard_normal(n).astype(complex)
 
     def least(z: complex) -> float:
-        solve: Callable[..., Any]
+        solve: Any
         try:
             if T is None:
                 solve, adjoint = splu(z * identity + negated).solve, "H"

@@ -86,7 +86,8 @@ def short_tableau(scheme: Scheme) -> Tableau:
         tuple(row(j, i) for i, j in enumerate(program.arguments)),
         row(program.result, scheme.stages),
         tuple(program.values[j].time for j in program.evaluations),
-        *(row(j, scheme.stages) for j in program.estimates),
+        None if program.error is None else row(program.error, scheme.stages),
+        None if program.coarse_error is None else row(program.coarse_error, scheme.stages),
     )
 
 

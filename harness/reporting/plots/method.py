@@ -1,6 +1,5 @@
 """Plots of a method's internal amplification: over the z-plane, by line, and across a family."""
 
-import cmath
 import re
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -8,15 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import BoundaryNorm, ListedColormap
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path as Outline
 from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import Bbox
 
-from harness.analysis.amplification import Amplification, amplification, line_family
+from harness.analysis.amplification import amplification
 from harness.analysis.closed_forms.arguments import one_of
 from harness.analysis.closed_forms.bounds import SETS, amplification_bounds
 from harness.analysis.closed_forms.polynomials import FAMILIES
@@ -26,7 +20,6 @@ from harness.analysis.implicit.ratios import ratios
 from harness.analysis.regions.axes import imaginary_pieces
 from harness.analysis.regions.boundary import boundary
 from harness.analysis.regions.enclosures import stability_polynomial
-from harness.analysis.regions.level_points import Complexes
 from harness.arithmetic.base import Floats
 from harness.errors import InputError
 from harness.methods.lookup import MethodLike, as_scheme
@@ -116,7 +109,9 @@ def plot_family(family: str, sizes: Iterable[int], ax: Axes | None = None, *, ov
     return ax
 
 
-def save_method_plots(method: MethodLike, folder: Path, matrix: Any = None, step: float | None = None) -> list[Path]:
+def save_method_plots(
+    method: MethodLike, folder: Path, matrix: Any = None, step: float | None = None
+) -> list[Path]:
     """Write region.png, lines.png, with a matrix pseudospectrum.png, and their PDF versions into a folder."""
     plots: dict[str, Callable[..., Axes]] = {"region": plot_region, "lines": plot_lines}
     if matrix is not None:

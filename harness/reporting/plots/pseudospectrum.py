@@ -19,7 +19,7 @@ _LEVELS = (-16, -12, -8, -4, -2, -1)
 _MOST_COLUMNS, _FEWEST_COLUMNS, _WORK = 61, 13, 2e7
 
 
-def plot_pseudospectrum(method: MethodLike, matrix: Any, step: float, ax: Axes | None = None) -> Axes:
+def plot_pseudospectrum(method: MethodLike, matrix: Any, step: float | None, ax: Axes | None = None) -> Axes:
     """Where the eigenvalues of hL can move when hL is perturbed by ε, with the edge of the stability region.
 
     Errors can grow for many steps if that set leaves the region by much more than ε, even though every
@@ -36,7 +36,9 @@ def plot_pseudospectrum(method: MethodLike, matrix: Any, step: float, ax: Axes |
         sigma = np.vstack([upper[:0:-1], upper])
     ax = style.axes_or_new(ax, style.TALL_INCHES)
     colours = colormaps["YlGnBu"](np.linspace(0.75, 0.1, len(_LEVELS)))
-    filled = ax.contourf(z.real, z.imag, np.log10(sigma.clip(min=1e-20)), _LEVELS, colors=colours, extend="min")
+    filled = ax.contourf(
+        z.real, z.imag, np.log10(sigma.clip(min=1e-20)), _LEVELS, colors=colours, extend="min"
+    )
     label = "ε: a perturbation this large can put an eigenvalue here"
     bar = ax.figure.colorbar(filled, cax=ax.inset_axes((1.04, 0, 0.04, 1)), label=label)
     bar.set_ticks(_LEVELS, labels=[f"$10^{{{level}}}$" for level in _LEVELS])
@@ -55,4 +57,6 @@ def _gershgorin_box(Z: Any) -> Bbox:
     hermitian, skew = (Z + Z.conj().T) / 2, (Z - Z.conj().T) / 2
     centres = hermitian.diagonal().real
     radii, height = abs(hermitian).sum(axis=1) - abs(centres), abs(skew).sum(axis=1).max()
-    return Bbox.from_extents((centres - radii).min(), -height, (centres + radii).max(), height).expanded(1.15, 1.15)
+    return Bbox.from_extents((centres - radii).min(), -height, (centres + radii).max(), height).expanded(
+        1.15, 1.15
+    )

@@ -1,9 +1,6 @@
 """The stability region of a method, over the amplification of its lines."""
 
 import cmath
-import re
-from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
 from matplotlib import colormaps
@@ -15,23 +12,17 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 
 from harness.analysis.amplification import Amplification, amplification, line_family, stability_function
-from harness.analysis.closed_forms.arguments import one_of
-from harness.analysis.closed_forms.bounds import SETS, amplification_bounds
-from harness.analysis.closed_forms.polynomials import FAMILIES
-from harness.analysis.closed_forms.ssp import ssp2_amplification, ssp3_amplification
-from harness.analysis.regions.axes import imaginary_pieces
-from harness.analysis.regions.boundary import boundary
-from harness.analysis.regions.enclosures import stability_polynomial
 from harness.analysis.implicit.ratios import near_poles, ratios
 from harness.analysis.implicit.stability import boundary_points
+from harness.analysis.regions.boundary import boundary
+from harness.analysis.regions.enclosures import stability_polynomial
 from harness.analysis.regions.islands import near_curves
 from harness.analysis.regions.level_points import Complexes
 from harness.arithmetic.base import Floats
-from harness.errors import InputError
 from harness.methods.lookup import MethodLike, as_scheme
 from harness.methods.scheme import Scheme
 from harness.reporting.plots import style
-from harness.reporting.plots.style import add_grid, axes_or_new, legend_below, literal
+from harness.reporting.plots.style import axes_or_new, legend_below, literal
 
 SET_NAMES = {"whole": "whole region", "left": "left half of the region", "origin": "z = 0"}
 _EDGE = "edge of the stability region"
