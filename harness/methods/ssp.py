@@ -65,7 +65,7 @@ def _used_rows(tableau: Tableau) -> list[Row]:
 
 
 def _bisected(K: list[Row]) -> Fraction | float:
-    """The coefficient of an implicit method. The r that are allowed form an interval (Kraaijevanger, 1991)."""
+    """The coefficient of an implicit method. The allowed r form an interval (Kraaijevanger, BIT 31)."""
 
     def allowed(r: Fraction) -> bool:
         with suppress(ZeroDivisionError), ctx.workprec(4 * _BITS):

@@ -39,13 +39,21 @@ def test_a_maximum_on_a_far_island_is_pointed_out(cli, method, islands):
 
 
 def test_a_name_that_is_set_again_is_explained(cli, tmp_path):
-    (tmp_path / "m.rk").write_text("S = u + h/3*f(u)\nS = S/9 + 8/9*u + h/2*f(S)\nu_new = 9*S - 8*u - 4*h*f(S)")
+    (tmp_path / "m.rk").write_text(
+        "S = u + h/3*f(u)\nS = S/9 + 8/9*u + h/2*f(S)\nu_new = 9*S - 8*u - 4*h*f(S)"
+    )
     assert "S#2 is assignment number 2 to S" in cli("analyze", tmp_path / "m.rk").out
 
 
 def test_an_implicit_method(cli, tmp_path):
     data = cli("analyze", "radau-3", "--certify", "--lines", "--out", tmp_path, "--json").json
-    assert [data[key] for key in ("stages", "order", "stage_order", "L_stable", "certified")] == [3, 5, 3, 1, 1]
+    assert [data[key] for key in ("stages", "order", "stage_order", "L_stable", "certified")] == [
+        3,
+        5,
+        3,
+        1,
+        1,
+    ]
     assert (data["M_left"], data["solver_gain"]) == pytest.approx((1.48460881, 1))
     data = cli("analyze", "lobatto3b-3", "--json").json
     assert data["M_left"] is data["solver_gain"] is None

@@ -23,7 +23,7 @@ def test_every_form_has_the_same_tableau_and_loads_again(name):
     assert ("symplectic" in forms) == name.startswith("gauss")
     for form in forms:
         scheme = harness.scheme(name, form)
-        assert parse_scheme(str(scheme)).lines == scheme.lines or parse_scheme(str(scheme)) == scheme
+        assert parse_scheme(str(scheme)) == scheme
         if form == "symplectic":
             pairs = zip(sum(tableau_of(scheme).A, ()), sum(tableau.A, ()), strict=True)
             assert max(abs(float(a - b)) for a, b in pairs) < 1e-97
@@ -41,7 +41,9 @@ def test_a_block_is_contiguous_and_its_matrix_goes_through_its_helper_lines():
 
 
 def test_a_block_of_one_stage_may_stand_on_one_line():
-    assert parse_scheme("solve y: y = u + h*f(y)\nu_new = y") == harness.scheme("backward-euler")
+    assert (
+        parse_scheme("solve y: y = u + h*f(y)\nu_new = y").body == "solve y:\n    y = u + h*f(y)\nu_new = y"
+    )
 
 
 @pytest.mark.parametrize(

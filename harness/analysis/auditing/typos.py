@@ -209,8 +209,9 @@ def _is_significant(written: Residuals, typo: Typo) -> bool:
 
 
 def _stages_at_start(scheme: Scheme) -> int:
-    """Stages that stay at t. Emptying a stage can raise an order, but no author meant it."""
-    return sum(scheme.program.values[j].c == 0 for j in scheme.program.arguments)
+    """Explicit stages at t. Emptying a stage can raise an order, but no author meant it."""
+    solved = {j for block in scheme.program.blocks for j in block.stages}
+    return sum(scheme.program.values[j].c == 0 for j in scheme.program.arguments if j not in solved)
 
 
 def _best(found: list[Typo]) -> Typo:

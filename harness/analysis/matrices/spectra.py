@@ -1,6 +1,5 @@
 """The eigenvalues of a matrix, and its pseudospectra (Trefethen and Embree, Spectra and Pseudospectra)."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 

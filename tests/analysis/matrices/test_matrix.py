@@ -43,9 +43,9 @@ def test_the_eigenvalues_of_upwind_advection_mislead():
     found = matrix_amplification("ssp104", upwind(400), 9.0)
     # For a long grid the norms tend to the maxima over the symbol, the circle |z + 9| = 9.
     symbol = harness.amplification("ssp104", 9 * (np.exp(1j * np.linspace(0, np.pi, 999)) - 1))
-    assert found.M == pytest.approx(symbol.value, rel=2e-3)
+    assert pytest.approx(symbol.value, rel=2e-3) == found.M
     assert found.eigenvalue_growth < 1 < 100 < found.growth
-    assert found.M > 100 * found.eigenvalue_M
+    assert 100 * found.eigenvalue_M < found.M
 
 
 def test_a_large_sparse_matrix_stays_sparse():
