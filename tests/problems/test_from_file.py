@@ -132,7 +132,45 @@ def test_a_fault_names_the_file_and_the_line(text, message, write):
         harness.problem(write(text))
 
 
-def test_a_solve_of_a_wrapper_of_f_is_pointed_out(write):
+NAMES = "import numpy as np\nfrom scipy.integrate import *\ny0, t_span = [1.0], (0, 1)\n"
+DECAY = NAMES + "def f(t, y, k=7):\n    return -k * y\n"
+LOOP = "\nr.set_initial_value(3.0, 0)\nwhile r.t < 5:\n    r.integrate(r.t + 0.5)\nraise RuntimeError"
+CALLS = {
+    "other values than the names": DECAY + "solve_ivp(f, (0, 5), [3.0], args=(1,))",
+    "args by position": DECAY + "solve_ivp(f, (0, 5), [3.0], 'BDF', None, False, None, False, (1,))",
+    "vectorized": NAMES + "f = lambda t, y: -y[[0], :]\nsolve_ivp(f, (0, 5), [3.0], vectorized=True)",
+    "a wrapper of f": DECAY + "solve_ivp(lambda t, y: f(t, y, 1), (0, 5), [3.0])",
+    "another function": DECAY + "def g(t, y): return -y\nsolve_ivp(g, (0, 5), [3.0])",
+    "under the main guard": DECAY + "if __name__ == '__main__':\n    solve_ivp(f, (0, 5), [3], args=[1])",
+    "an alias": DECAY + "run = {'it': solve_ivp}\nrun['it'](f, (0, 5), [3.0], args=(1,))",
+    "a module of the user's": DECAY + "import driver\ndriver.go(lambda t, y: -y)",
+    "odeint": NAMES + "def f(a, x): return -a\nodeint(f, 3, np.linspace(0, 5))",
+    "odeint with tfirst": DECAY + "odeint(f, [3], [0, 1, 5], (1,), tfirst=True)",
+    "ode": DECAY + "r = ode(f).set_f_params(1)" + LOOP,
+    "dopri5": DECAY + "r = ode(f).set_integrator('dopri5').set_f_params(1)" + LOOP,
+    "f changes after the call": NAMES
+    + "k = 1\nf = lambda t, y: -k * y\nsolve_ivp(f, (0, 5), [3])\nk = 2\n"
+    + "def exact(t): return [3 * np.exp(-t)]",
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*another function than f")
+@pytest.mark.parametrize("text", CALLS.values(), ids=CALLS)
+def test_a_script_poses_the_problem_of_its_call(text, write):
+    write("from scipy import integrate\ndef go(f): integrate.solve_ivp(f, (0, 5), [3.0])", "driver.py")
+    assert solved(write(text)) == solved(harness.problem(lambda t, y: -y, (0, 5), [3.0]))
+
+
+@pytest.mark.parametrize("rest", ["", "\ndef exact(t): return [2 - np.exp(-f * t)]"])
+def test_a_solve_that_would_hang_is_not_waited_for(rest, write, monkeypatch):
+    monkeypatch.setattr("harness.problems.scripts.solves.EVALUATIONS", 1000)
+    problem = harness.problem(
+        write(NAMES + "f = 1e9\nsolve_ivp(lambda t, y: -f * (y - 2), t_span, y0)" + rest)
+    )
+    assert harness.run("euler", problem, steps=1).y == [1 + 1e9]
+
+
+def test_a_solve_of_another_function_than_f_is_pointed_out(write):
     text = PLAIN + "from scipy.integrate import solve_ivp\nsolve_ivp(lambda t, y: f(2 * t, y), t_span, y0)"
     with pytest.warns(harness.HarnessWarning, match="line 8: solve_ivp is given another function"):
         harness.problem(write(text))

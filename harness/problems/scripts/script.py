@@ -15,21 +15,24 @@ from types import ModuleType
 import numpy as np
 
 from harness.errors import InputError
+from harness.problems.calls.limit import LimitReached
 from harness.problems.scripts.modules import LocalModules, parse
 from harness.problems.scripts.solves import Solves, Stop
 from harness.shadow.origin import describe, raised_at
 
 # Running a script borrows sys.path, sys.argv, sys.stdout and the working directory.
 _ONE_AT_A_TIME = threading.RLock()
+_SOLVERS = ("solve_ivp", "odeint", "ode", "complex_ode", "*")
 
 
 class Script:
-    """A script that has run, to its end or to the call of `solve_ivp` that poses its problem.
+    """A script that has run, to its end or to the call of a solver that poses its problem.
 
     Attributes:
         names: What it defined.
         has_main: Whether it has a part that runs only as `__main__`.
-        solves: Its calls of `solve_ivp`.
+        mentions_solver: Whether it, or a local module, has the name of one of SciPy's solvers in its code.
+        solves: Its calls of those solvers.
         files: Itself, the local modules that it imports, and the data files that they name.
     """
 
@@ -38,23 +41,23 @@ class Script:
         module = ModuleType(module_name)
         module.__file__, self.names = str(file), vars(module)
         self.has_main = any(getattr(node, "value", None) == "__main__" for node in ast.walk(tree))
-        self.solves = Solves(tree, self.names)
+        self.solves, self._is_intercepting = Solves(tree, self.names), False
         try:
             with _ONE_AT_A_TIME, ExitStack() as undo:
-                modules = LocalModules(file.parent, partial(_disable_show, undo))
+                modules = LocalModules(file.parent, partial(self._after_import, undo))
                 undo.callback(setattr, sys, "argv", sys.argv)
                 sys.argv = [str(path)]
                 # Scripts often silence warnings, and set how NumPy treats errors and prints.
                 borrowed = warnings.catch_warnings(), np.errstate(), np.printoptions(), chdir(directory)
                 for context in (*borrowed, redirect_stdout(sys.stderr), modules.on_path()):
                     undo.enter_context(context)
-                undo.callback(setattr, self.solves, "active", False)
-                with suppress(Stop):
+                with suppress(Stop, LimitReached):
                     modules.execute(module, file, tree)
         except InputError:
             raise
         except (Exception, SystemExit) as error:
-            if not isinstance(error, SystemExit) or error.code:
+            # What fails after the call that poses the problem does not matter.
+            if self.solves.posing is None and (not isinstance(error, SystemExit) or error.code):
                 raise InputError(
                     f"{raised_at(error) or path}: the file raised {describe(error)}. "
                     "Check that it runs with python."
@@ -66,6 +69,19 @@ class Script:
         # A file that was written while the script ran is its output.
         inputs = sorted(data for data in named if not started < data.stat().st_mtime_ns <= ended)
         self.files = list(dict.fromkeys([*code, *inputs]))
+        nodes = (node for tree in code.values() for node in ast.walk(tree))
+        self.mentions_solver = any(
+            getattr(node, "attr", getattr(node, "name", "")) in _SOLVERS for node in nodes
+        )
+
+    def _after_import(self, undo: ExitStack, package: str) -> None:
+        """A script that has no use for SciPy does not wait for it to be imported."""
+        _disable_show(undo, package)
+        if not self._is_intercepting and (package == "scipy" or "scipy.integrate" in sys.modules):
+            from harness.problems.calls.interception import intercepted
+
+            self._is_intercepting = True
+            undo.enter_context(intercepted(self.solves, all_threads=False))
 
 
 def run_script(path: Path, module_name: str) -> Script:

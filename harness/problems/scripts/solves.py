@@ -1,13 +1,19 @@
-"""A script's own calls of `solve_ivp`: they state its problem, so the solve itself is seldom needed."""
+"""Finding the call of a solver that poses a script's problem. The solve itself is seldom needed."""
 
 import ast
-from functools import partial
+import dis
+from types import CodeType, FunctionType
 from typing import Any
 
-from harness.problems.calls.call import Call, solve_ivp_call
+from harness.problems.calls.call import Call
+from harness.problems.calls.observed import Observed, ObservedOde
+from harness.problems.from_function import accepts
+from harness.shadow.origin import layers
 
 REQUIRED = ("f", "t_span", "y0")
-_HOOK = "__solve_ivp__"
+# The evaluations of f for which a solve that is needed may run: a few seconds. A count, so that a script
+# poses the same problem on every machine.
+EVALUATIONS = 300_000
 
 
 class Stop(BaseException):
@@ -15,38 +21,64 @@ class Stop(BaseException):
 
 
 class Solves:
-    """Rewrites the calls in a syntax tree so that they report here while `active`.
+    """The observer of a script's solves, which stops the script when its problem is known.
 
     Attributes:
-        calls: The line and the arguments of each call so far.
+        posing: The first solve that does not just build a table for the script's `f`.
+        first: The first solve of any kind.
         lines: The last line on which each name is assigned, outside functions and classes.
     """
 
     def __init__(self, tree: ast.Module, names: dict[str, Any]) -> None:
-        self.calls: list[tuple[int, Call]] = []
-        self.lines, self._names, self.active = _assignments(tree), names, True
-        nodes = list(ast.walk(tree))
-        self._has_exact = any(_defines_exact(node) for node in nodes)
-        aliases = {n.asname for n in nodes if isinstance(n, ast.alias) and n.name == "solve_ivp" and n.asname}
-        for node in nodes:
-            if isinstance(node, ast.Call) and _called_name(node) in ("solve_ivp", *aliases):
-                hook = ast.Call(ast.Name(_HOOK, ast.Load()), [ast.Constant(node.lineno), node.func], [])
-                node.func = ast.fix_missing_locations(ast.copy_location(hook, node.func))
-        names[_HOOK] = lambda line, solver: partial(self._solve, line, solver) if self.active else solver
+        self.posing: Observed | None = None
+        self.first: Observed | None = None
+        self.lines, self._names = _assignments(tree), names
+        self._has_exact = any(_defines_exact(node) for node in ast.walk(tree))
 
-    def _solve(self, line: int, solve_ivp: Any, /, *arguments: Any, **options: Any) -> Any:
-        call, names = solve_ivp_call(*arguments, **options), self._names
-        self.calls.append((line, call))
-        # Where the script names its problem, another solve may be building a table for f.
-        is_named = all(name in names or name in self.lines for name in REQUIRED)
-        is_posed = not is_named or (call.rhs is names.get("f") and all(name in names for name in REQUIRED))
-        if is_posed and ("exact" in names or not self._has_exact):
+    def started(self, solve: Observed) -> None:
+        """A solve runs only to build a table, to reach `exact`, or to show where an `ode` ends."""
+        self.first, solve.limit.most_evaluations = self.first or solve, EVALUATIONS
+        if self.posing is None and not self._may_build_a_table(solve.call):
+            self.posing = solve
+        is_needed = self.posing is None or (self._has_exact and "exact" not in self._names)
+        if not (is_needed or (solve is self.posing and isinstance(solve, ObservedOde))):
             raise Stop
-        return solve_ivp(*arguments, **options)
+        solve.keep()
+
+    def returned(self, solve: Observed) -> None:
+        """Nothing depends on the answer."""
+
+    def _may_build_a_table(self, call: Call) -> bool:
+        """Whether the script names a problem whose f still lacks something, and this call solves another."""
+        names = self._names
+        if not all(name in names or name in self.lines for name in REQUIRED):
+            return False
+        if "f" not in names:
+            return True
+        f = names["f"]
+        if not callable(f) or not any(accepts(f, count) for count in range(2, 20)):
+            return False
+        if any(layer is f or "f" in globals_read(layer, names) for layer in layers(call.fun)):
+            return False
+        assigned = globals_read(f, names) & self.lines.keys()
+        return any(name not in names or self.lines[name] >= call.line for name in assigned)
 
 
-def _called_name(call: ast.Call) -> str | None:
-    return getattr(call.func, "id", None) or getattr(call.func, "attr", None)
+def globals_read(function: Any, names: dict[str, Any]) -> set[str]:
+    """The globals that a function reads, itself or through other functions among the names."""
+    found: set[str] = set()
+    waiting = [function]
+    for each in waiting:
+        if isinstance(each, FunctionType):
+            new = _loaded(each.__code__) - found
+            found |= new
+            waiting += map(names.get, new)
+    return found
+
+
+def _loaded(code: CodeType) -> set[str]:
+    nested = (_loaded(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return {step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"}.union(*nested)
 
 
 def _defines_exact(node: ast.AST) -> bool:
