@@ -21,7 +21,7 @@ from harness.cli import (
     show,
     sweep,
 )
-from harness.cli.output import ARGUMENTS
+from harness.cli.output import ARGUMENTS, tolerant_streams
 from harness.errors import HarnessWarning, InputError
 
 # Plain help text, because Rich's takes longer to import than the rest of the command.
@@ -29,7 +29,20 @@ app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
-for _module in (demo, run, sweep, diagnose, improve, analyze, audit, show, export, report, methods, problems):
+for _module in (
+    demo,
+    run,
+    sweep,
+    diagnose,
+    improve,
+    analyze,
+    audit,
+    show,
+    export,
+    report,
+    methods,
+    problems,
+):
     app.command(_module.__name__.rpartition(".")[2])(_module.command)
 
 
@@ -55,7 +68,7 @@ def _show_warning(message: Warning | str, *_details: Any, **_more: Any) -> None:
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. The exit status is 0 for a job done, 2 for bad input and 1 for anything else."""
     ARGUMENTS.set(sys.argv[1:] if arguments is None else arguments)
-    with warnings.catch_warnings():
+    with tolerant_streams(), warnings.catch_warnings():
         warnings.simplefilter("default", HarnessWarning)
         warnings.showwarning = _show_warning
         try:
