@@ -41,7 +41,8 @@ def spell(call: Call, **changes: Any) -> str:
         settings = {"method": changes["method"]} | kept | changes
         f = "f" if call.time_first else "lambda t, y, *args: f(y, t, *args)"
         given = [f, "(t[0], t[-1])", "y0", "t_eval=t", *["args=args"] * bool(call.args)]
-        code = f"solve_ivp({', '.join(given + [f'{name}={_literal(value)}' for name, value in settings.items()])})"
+        given += [f"{name}={_literal(value)}" for name, value in settings.items()]
+        code = f"solve_ivp({', '.join(given)})"
     elif call.solver.endswith("ode"):
         if "jac" in changes:
             words.append(f"{call.solver}(f{'' if changes.pop('jac') is None else ', jac'})")
