@@ -6,6 +6,8 @@ from .analysis.amplification import amplification as amplification
 from .analysis.audit import Audit as Audit
 from .analysis.audit import audit as audit
 from .analysis.certificate import certify as certify
+from .analysis.implicit.solver_error import iteration_tolerance as iteration_tolerance
+from .analysis.implicit.solver_error import solver_gain as solver_gain
 from .analysis.polynomials import polynomials as polynomials
 from .analysis.regions.sets import Segment as Segment
 from .analysis.summary import Analysis as Analysis

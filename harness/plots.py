@@ -3,7 +3,9 @@
 from harness.reporting.plots.budget import plot_budget, plot_growth, plot_invariants
 from harness.reporting.plots.comparison import plot_error_tolerance, plot_steps_tolerance, plot_work_error
 from harness.reporting.plots.diagnosis import plot_diagnosis
-from harness.reporting.plots.method import plot_family, plot_lines, plot_region
+from harness.reporting.plots.method import plot_family, plot_lines
+from harness.reporting.plots.pseudospectrum import plot_pseudospectrum
+from harness.reporting.plots.region import plot_region
 from harness.reporting.plots.run import plot_error_growth, plot_estimates, plot_residuals
 
 __all__ = [
@@ -16,6 +18,7 @@ __all__ = [
     "plot_growth",
     "plot_invariants",
     "plot_lines",
+    "plot_pseudospectrum",
     "plot_region",
     "plot_residuals",
     "plot_steps_tolerance",

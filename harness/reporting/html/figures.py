@@ -17,7 +17,7 @@ from harness.reporting.plots import comparison as comparison_plots
 from harness.reporting.plots import run as run_plots
 from harness.reporting.plots import style
 from harness.reporting.plots.diagnosis import plot_diagnosis
-from harness.reporting.plots.method import plot_region
+from harness.reporting.plots.region import plot_region
 from harness.reporting.series import Series
 from harness.reporting.views import RunView, distinct, grouped
 from harness.studies.results import Results
