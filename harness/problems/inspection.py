@@ -36,6 +36,11 @@ def _asker(problem: Problem, question: _Question) -> Callable[[Number, State], A
     return ask
 
 
+def has_users_f(problem: Problem) -> bool:
+    """Whether a user's function lies behind the problem, and not a built-in one."""
+    return bool(_asker(problem, lambda *_: True)(problem.t_span[0], np.ones(problem.size)))
+
+
 def exception_at(problem: Problem, t: Number, y: State) -> RhsError | None:
     """What the user's f raises at this point, and SciPy with it. A run counts a domain error as NaN."""
 

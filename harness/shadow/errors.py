@@ -2,6 +2,7 @@
 
 import math
 import threading
+from types import FrameType
 from typing import NoReturn
 
 from harness.errors import InputError
@@ -50,10 +51,16 @@ class _CallState(threading.local):
     Attributes:
         leaks: Where and why it leaked. A bare `except` can stop `Leak`, but not this.
         comparisons_left: How many more it may make before it is taken to be in an endless loop.
+        frame: The frame that called f.
+        remarks: Likely mistakes in f that it has met.
+        keeps_types: Whether `max` and `min` must return the winner itself, whose type is about to matter.
     """
 
     comparisons_left: float = math.inf
     leaks: list[tuple[str | None, str]] | None = None
+    frame: FrameType | None = None
+    remarks: list[str]
+    keeps_types = False
 
 
 call_state = _CallState()

@@ -69,6 +69,8 @@ def is_users_frame(frame: FrameType) -> bool:
     if file not in _USERS_FILES:
         module = str(frame.f_globals.get("__name__"))
         serves = module.partition(".")[0] in _NEVER_F and not module.startswith("harness.problems.builtin")
+        if file == "<string>":  # The methods of a dataclass, or code that the user has given to `exec`.
+            return not serves
         _USERS_FILES[file] = not (serves and is_library(file))
     return _USERS_FILES[file]
 
@@ -82,6 +84,16 @@ def running_instruction() -> Instruction | None:
             return frame.f_code, frame.f_lasti
         frame = frame.f_back
     return None
+
+
+def may_catch(base: FrameType | None) -> bool:
+    """Whether any of f's own code that is running, above the frame `base`, has a `try` or a `with`."""
+    frame: FrameType | None = sys._getframe(1)
+    while frame is not None and frame is not base:
+        if frame.f_code.co_exceptiontable and is_users_frame(frame):
+            return True
+        frame = frame.f_back
+    return False
 
 
 @lru_cache(maxsize=64)

@@ -1,6 +1,8 @@
 """The user's function evaluated on MPFR numbers, every operation rounded to the current context."""
 
+import inspect
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -8,6 +10,7 @@ import gmpy2
 import numpy as np
 
 from harness.arithmetic.systems import FLOAT64
+from harness.errors import HarnessWarning
 from harness.shadow.copies.plain import Copier
 from harness.shadow.errors import Leak, LeakError, call_state
 from harness.shadow.libraries.standins import BUILTINS, stand_in
@@ -55,6 +58,7 @@ class PreciseFunction:
         """The real components of the result, from `mpfr` numbers or nodes. Exceptions pass through."""
         leaks: list[tuple[str | None, str]] = []
         outer, call_state.leaks = call_state.leaks, leaks
+        call_state.frame, call_state.remarks = inspect.currentframe(), []
         # An iteration may be asked for more digits than a narrow format has.
         narrow = gmpy2.get_context().precision < FLOAT64.bits
         call_state.comparisons_left = _COMPARISONS + self.user.size**2 if narrow else math.inf
@@ -70,10 +74,14 @@ class PreciseFunction:
             if not leaks:
                 raise
         finally:
-            call_state.leaks = outer
+            call_state.leaks, call_state.frame = outer, None
         if leaks:
             where, cause = leaks[0]
             raise LeakError(where or defined_at(self.user.function), cause)
+        for remark in call_state.remarks:
+            if remark not in self.user.remarks:
+                self.user.remarks.append(remark)
+                warnings.warn(remark, HarnessWarning, stacklevel=1)
         return components
 
     def _state(self, y: Sequence[Any]) -> PreciseArray:
@@ -97,6 +105,8 @@ class PreciseFunction:
             if is_out_of_range(error) or not np.isfinite(plain).all():
                 return [gmpy2.mpfr(math.nan)] * self.user.size
             where = raised_at(error) or defined_at(self.user.function)
-            raise LeakError(
-                where, f"this works on floats but not on precise numbers ({describe(error)})"
-            ) from error
+            if "read-only" in str(error):
+                cause = "a complex array is changed through .real, .imag or .view, which are copies here"
+                raise LeakError(where, cause, "Assign to the array itself") from error
+            cause = f"this works on floats but not on precise numbers ({describe(error)})"
+            raise LeakError(where, cause) from error

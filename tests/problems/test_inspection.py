@@ -14,7 +14,7 @@ import harness
 from harness.arithmetic.systems import FLOAT64
 from harness.problems.derived import detached, shifted
 from harness.problems.from_function import from_function
-from harness.problems.inspection import disagreement, exception_at, side_effects
+from harness.problems.inspection import disagreement, exception_at, has_users_f, side_effects
 from harness.shadow.copies.plain import snapshot
 from harness.shadow.errors import RhsError
 
@@ -61,6 +61,7 @@ def test_the_users_own_exception_is_not_taken_for_a_domain_error(kind):
 def test_a_domain_error_is_found_with_its_line():
     problem = shifted(harness.problem(lambda t, y: [math.sqrt(y[0] - t)], (2, 3), [5.0]))
     assert exception_at(problem, 0, [2.5]) is None is exception_at(harness.problem("detest-a1"), 0, [1])
+    assert has_users_f(problem) and not has_users_f(harness.problem("detest-a1"))
     error = exception_at(problem, 1, [2.5])
     assert isinstance(error.error, ValueError) and "math.sqrt" in error.where and error.t == 3
 

@@ -25,7 +25,7 @@ REFERENCES = ["mpfr", "mpmath", "auto"]
 
 def swallowed(x):
     with contextlib.suppress(BaseException):
-        return scipy.special.ellipk(x)
+        return scipy.special.kolmogorov(x)
     return 1.7
 
 
@@ -41,7 +41,7 @@ def in_a_thread(x):
 
 
 LEAKS = {
-    "special function": lambda x: scipy.special.ellipk(x),
+    "special function": lambda x: scipy.special.kolmogorov(x),
     "LAPACK": lambda x: np.linalg.eigvalsh([[x, 1], [1, 0]])[0],
     "root finder": lambda x: brentq(lambda z: z - x, -9, 9),
     "C function": lambda x: COMPILED(x),
@@ -82,18 +82,18 @@ def test_a_leak_on_a_branch_first_taken_at_the_end_is_refused(term, reference):
 
 def test_the_message_quotes_the_line_at_fault():
     def f(t, y):
-        period = scipy.special.ellipk(y[0])
+        period = scipy.special.kolmogorov(y[0])
         return [-y[0] / period]
 
     with pytest.raises(
-        LeakError, match=rf"line {f.__code__.co_firstlineno + 1} \('period = .*ellipk is compiled"
+        LeakError, match=rf"line {f.__code__.co_firstlineno + 1} \('period = .*kolmogorov is compiled"
     ):
         harness.problem(f, (0, 1), [0.7])
 
 
 def test_a_black_box_runs_and_says_what_it_cannot_measure():
     def f(t, y):
-        return -scipy.special.ellipk(y)
+        return -scipy.special.kolmogorov(y)
 
     run = harness.run("dp54", harness.problem(f, (0, 0.3), [0.7], black_box=True), tol=1e-10)
     assert run.y == pytest.approx(solve_ivp(f, (0, 0.3), [0.7], rtol=1e-12, atol=1e-12).y[:, -1], abs=1e-9)

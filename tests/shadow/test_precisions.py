@@ -91,7 +91,7 @@ def test_binary128_operations_agree_with_mpfr(name):
     quad = Quad()
     ninths = quad.array([1, -7, 13, -150, 1e9, 1e-25, 0.0, -0.0]) / quad.number(9)
     # The sign of a NaN means nothing, and MPFR does not keep it.
-    values = ninths if name == "copysign" else np.append(ninths, quad.array([math.nan]))
+    values = ninths if name in ("copysign", "signbit") else np.append(ninths, quad.array([math.nan]))
     arguments = [grid.ravel() for grid in np.meshgrid(*[values] * getattr(np, name).nin)]
     with mpfr_format(quad).active(), quad.active():
         wanted = map(operations.function_of(name), *(mpfr_numbers(quad, x) for x in arguments))
@@ -99,7 +99,9 @@ def test_binary128_operations_agree_with_mpfr(name):
             assert a == b or (a != a and b != b) or abs(a - b) <= 1e-33 * abs(b)
 
 
-def test_an_iteration_that_a_narrow_format_cannot_finish_is_refused():
+def test_an_iteration_that_a_narrow_format_cannot_finish_is_refused(monkeypatch):
+    monkeypatch.setattr(precise, "_COMPARISONS", 500)
+
     def f(t, y):
         x = y[0]
         while abs(x * x - 2) > 1e-12:

@@ -1,5 +1,6 @@
 """Calls into libraries: made as they are on constants, and by a precise rule on anything else."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from itertools import islice
@@ -9,13 +10,22 @@ from typing import Any
 import numpy as np
 
 from harness.shadow.errors import leak
-from harness.shadow.libraries import fourier, linear, routines, stencils, tables
+from harness.shadow.libraries import (
+    fourier,
+    linear,
+    matrix_functions,
+    routines,
+    scipy_routines,
+    stencils,
+    tables,
+)
 from harness.shadow.libraries.sparse import unwrap_sparse, wrap_sparse
-from harness.shadow.numbers.arrays import MAX_ADOPTED, PreciseArray, adopt, each, is_precise, objects
+from harness.shadow.numbers.arrays import MAX_ADOPTED, PreciseArray, adopt, is_precise, objects
 from harness.shadow.numbers.base_scalar import Scalar
 from harness.shadow.numbers.elementary import STANDARD
 from harness.shadow.numbers.numpy_calls import on_constants, on_objects
 from harness.shadow.numbers.ufuncs import Condition
+from harness.shadow.origin import raised_at
 
 # By `public_name`. The rule for a method, or for an object that is called, gets the object first.
 RULES: dict[str, Callable[..., Any]] = {
@@ -25,8 +35,10 @@ RULES: dict[str, Callable[..., Any]] = {
     **fourier.RULES,
     **stencils.RULES,
     **tables.RULES,
-    "numpy.vectorize": lambda vectorized, *values: each(vectorized.pyfunc, *values),
+    **matrix_functions.RULES,
+    **scipy_routines.RULES,
 }
+_BAD_CALL = re.compile("unexpected keyword|positional argument|multiple values")
 _KEEP_MATRIX = {
     f"numpy.{name}"
     for name in ("linalg.inv", "linalg.solve", "dot", "transpose", "concatenate", "vstack", "hstack")
@@ -72,12 +84,23 @@ def _call(function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) ->
             rule = partial(rule, function)
         elif name == linear.SPARSE_SOLVE or isinstance(function, MethodType):
             rule = partial(rule, function.__self__)
-        return rule(*arguments, **options)
+        return _by_rule(name, rule, arguments, options)
     if name.removeprefix("numpy.") in routines.ON_OBJECTS:
         return on_objects(function, arguments, options)
     if name.startswith(("numpy.", "scipy.")):
         leak(f"{name} works in float64 and has no precise counterpart")
     return function(*arguments, **options)
+
+
+def _by_rule(name: str, rule: Callable[..., Any], arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    """An option that a rule does not take is a leak: ignoring it could change the result."""
+    try:
+        return rule(*arguments, **options)
+    except TypeError as error:
+        if _BAD_CALL.search(str(error)) and raised_at(error) is None:
+            given = f"the options {', '.join(options)}" if options else f"{len(arguments)} arguments"
+            leak(f"{name} has no precise counterpart with {given}")
+        raise
 
 
 PreciseArray.__array_function__ = lambda _, f, _types, values, named: call(f, *values, **named)  # type: ignore[method-assign,assignment]

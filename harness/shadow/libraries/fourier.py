@@ -1,67 +1,144 @@
-"""Fourier transforms of precise arrays."""
+"""Fourier, cosine and sine transforms of precise arrays."""
 
 from collections.abc import Callable
-from functools import lru_cache, partial
+from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import gmpy2
 import numpy as np
 
-from harness.arithmetic.base import Array
-from harness.shadow.numbers.arrays import adopt, each, objects
-from harness.shadow.numbers.elementary import as_complex
+from harness.shadow.numbers.arrays import adopt, convert, each, holds_complex, lifted, objects
+from harness.shadow.numbers.products import along_last_axis
 from harness.shadow.numbers.scalars import Complex, Real, lift
-from harness.shadow.tape.operations import wider
+from harness.shadow.tape.linear_maps import Fourier, root_of_unity
 
 
-@lru_cache(maxsize=64)
-def _roots_of_unity(count: int, bits: int) -> list[Any]:
-    return [wider(bits).root_of_unity(count, k) for k in range(count)]
+def _resized(a: Any, count: int | None, axis: int) -> Any:
+    """With the axis moved last, and cut or padded with zeros to `count` entries."""
+    x = np.moveaxis(objects(a), axis, -1)
+    padding = np.zeros((*x.shape[:-1], max((count or 0) - x.shape[-1], 0)))
+    return adopt(np.concatenate([x[..., :count], objects(padding)], axis=-1))
 
 
-def _transform(x: Array, sign: int) -> Any:
-    """The sums of x_j exp(sign 2πi jk/n) along the last axis, by Cooley and Tukey's splitting."""
-    count = x.shape[-1]
-    if count == 1:
+def _scaled(x: Any, count: int, norm: str | None, *, inverse: bool) -> Any:
+    if norm != "ortho" and inverse == (norm == "forward"):
         return x
-    radix = next(p for p in range(2, count + 1) if count % p == 0)
-    exact = _roots_of_unity(count, gmpy2.get_context().precision)
-    roots = objects([Complex(Real(+root.real), Real(sign * root.imag)) for root in exact])
-    parts = _transform(np.stack([x[..., r::radix] for r in range(radix)]), sign)
-    k = np.arange(count)
-    repeated = parts[..., k % (count // radix)]
-    return sum((repeated[r] * roots[r * k % count] for r in range(1, radix)), repeated[0])
-
-
-def _resized(x: Array, count: int) -> Array:
-    padding = np.zeros((*x.shape[:-1], max(count - x.shape[-1], 0)), dtype=object)
-    return objects(each(as_complex, np.concatenate([x[..., :count], padding], axis=-1)))
+    return x / (lift(count) ** 0.5 if norm == "ortho" else count)
 
 
 def _fourier(name: str, a: Any, n: int | None = None, axis: int = -1, norm: str | None = None) -> Any:
-    x, inverse = np.moveaxis(objects(a), axis, -1), name.startswith("i")
-    count = n or (2 * x.shape[-1] - 2 if name == "irfft" else x.shape[-1])
-    if name == "irfft":
-        x = _resized(x, count // 2 + 1)
-        x = np.concatenate([x, np.conjugate(x[..., (count - 1) // 2 : 0 : -1])], axis=-1)
-    result = adopt(_transform(_resized(x, count), 1 if inverse else -1))
-    if name.endswith("rfft"):
-        result = result.real.copy() if inverse else result[..., : count // 2 + 1]
-    if norm == "ortho":
-        result = result / lift(count) ** 0.5
-    elif inverse != (norm == "forward"):
-        result = result / count
-    return np.moveaxis(result, -1, axis)
+    inverse, length = name.startswith("i"), np.shape(a)[axis]
+    count = n or (2 * length - 2 if name == "irfft" else length)
+    x = convert(
+        _resized(a, count // 2 + 1 if name == "irfft" else count, axis), float if name == "rfft" else complex
+    )
+    result = along_last_axis(Fourier(count, 1 if inverse else -1, real="r" in name), x.view(float))
+    result = _scaled(result, count, norm, inverse=inverse)
+    return np.moveaxis(result if name == "irfft" else result.view(complex).copy(), -1, axis)
 
 
-def _fourier_2d(last: str, first: str, a: Any) -> Any:
-    if last == "irfft":
-        return _fourier(last, _fourier(first, a, axis=-2))
-    return _fourier(first, _fourier(last, a), axis=-2)
+def _fourier_nd(name: str, usual: Any, a: Any, s: Any = None, axes: Any = None, norm: Any = None) -> Any:
+    """One axis after another. The last is the real one, if any is."""
+    axes = list(axes if axes is not None else usual or range(-len(np.shape(a) if s is None else s), 0))
+    names = [name.replace("r", "")] * (len(axes) - 1) + [name]
+    passes = list(zip(names, [None] * len(axes) if s is None else s, axes, strict=True))
+    for kind, count, axis in passes if name == "irfft" else reversed(passes):
+        a = _fourier(kind, a, count, axis, norm)
+    return a
 
 
-_TRANSFORMS: dict[str, Callable[..., Any]] = {
-    **{name: partial(_fourier, name) for name in ("fft", "ifft", "rfft", "irfft")},
-    **{f"{i}{r}fft2": partial(_fourier_2d, f"{i}{r}fft", f"{i}fft") for i in ("", "i") for r in ("", "r")},
+def _packed_rfft(x: Any, n: int | None = None, axis: int = -1) -> Any:
+    """FFTPACK's real transform: the parts of the coefficients in turn, without those that are always zero."""
+    parts = _fourier("rfft", np.moveaxis(objects(x), axis, -1), n).view(float)
+    return np.moveaxis(np.delete(parts, 1, axis=-1)[..., : n or np.shape(x)[axis]], -1, axis)
+
+
+def _packed_irfft(x: Any, n: int | None = None, axis: int = -1) -> Any:
+    count = n or np.shape(x)[axis]
+    parts = _resized(np.insert(objects(_resized(x, count, axis)), 1, 0.0, axis=-1), 2 * (count // 2 + 1), -1)
+    return np.moveaxis(_fourier("irfft", parts.view(complex), count), -1, axis)
+
+
+def _multiplier(x: Any, factors: Any, *, odd: bool) -> Any:
+    """A periodic signal with its k-th coefficient multiplied by factors(k), and its mean removed."""
+    if holds_complex(x):
+        return each(Complex, *(_multiplier(part, factors, odd=odd) for part in (np.real(x), np.imag(x))))
+    count = len(x)
+    weights = [0 if k == 0 or (odd and 2 * k == count) else factors(k) for k in range(count // 2 + 1)]
+    return _fourier("irfft", _fourier("rfft", x) * np.array(weights), count)
+
+
+def _derivative(x: Any, order: int = 1, period: float | None = None) -> Any:
+    """`fftpack.diff`, which drops the highest coefficient of an even count."""
+    scale = 1.0 if period is None else 2 * np.pi / period
+    return _multiplier(x, lambda k: 1j**order * (scale * k) ** order, odd=True) if order else x
+
+
+def _phases(turns: list[Fraction]) -> Any:
+    """exp(2πi turn) for each."""
+    roots = (root_of_unity(turn.denominator, turn.numerator % turn.denominator) for turn in turns)
+    return adopt(objects([Complex(*map(Real, root)) for root in roots]))
+
+
+# For each type, twice a and b, and N − n, in the sums of x_j cos(π (j + a)(k + b)/N), or of the sine.
+_SHIFTS = {
+    "dct": {1: (0, 0, -1), 2: (1, 0, 0), 3: (0, 1, 0), 4: (1, 1, 0)},
+    "dst": {1: (2, 2, 1), 2: (1, 2, 0), 3: (2, 1, 0), 4: (1, 1, 0)},
 }
-RULES = {f"{root}.fft.{name}": rule for name, rule in _TRANSFORMS.items() for root in ("numpy", "scipy")}
+
+
+def _trigonometric(name: str, x: Any, type: int = 2, n: Any = None, axis: int = -1, norm: Any = None) -> Any:
+    """A cosine or sine transform, as one part of a Fourier transform of length 2N."""
+    if holds_complex(x):
+        return each(
+            Complex, *(_trigonometric(name, z, type, n, axis, norm) for z in (np.real(x), np.imag(x)))
+        )
+    inverse, x = name.startswith("i"), lifted(_resized(x, n, axis))
+    a, b, extra = _SHIFTS[name[-3:]][{2: 3, 3: 2}.get(type, type) if inverse else type]
+    indices, half = range(x.shape[-1]), x.shape[-1] + extra
+    # Terms at 0 and N count once in the symmetric extension, and all others twice.
+    root = Real(gmpy2.sqrt(2)) if norm == "ortho" else 1
+    x = x * objects([root if 2 * j + a in (0, 2 * half) else 2 for j in indices])
+    sums = _fourier(
+        "ifft", x * _phases([Fraction(j * b, 4 * half) for j in indices]), 2 * half, norm="forward"
+    )
+    sums = sums[..., : len(indices)] * _phases([Fraction(a * (2 * k + b), 8 * half) for k in indices])
+    result = (sums.real if name.endswith("ct") else sums.imag) / objects(
+        [root if 2 * k + b in (0, 2 * half) else 1 for k in indices]
+    )
+    return np.moveaxis(_scaled(result, 2 * half, norm, inverse=inverse), -1, axis)
+
+
+def _unscaled_inverse(
+    name: str, x: Any, type: int = 2, n: Any = None, axis: int = -1, norm: Any = None
+) -> Any:
+    return _trigonometric(name, x, type, n, axis, norm or "forward")
+
+
+def _with_hints(rule: Callable[..., Any]) -> Callable[..., Any]:
+    """SciPy's options that do not change the result."""
+    return lambda *values, overwrite_x=False, workers=None, **named: rule(*values, **named)
+
+
+_KINDS = ("fft", "ifft", "rfft", "irfft")
+_FFTS: dict[str, Callable[..., Any]] = {
+    **{name: partial(_fourier, name) for name in _KINDS},
+    **{f"{name}2": partial(_fourier_nd, name, (-2, -1)) for name in _KINDS},
+    **{f"{name}n": partial(_fourier_nd, name, None) for name in _KINDS},
+}
+_SCIPY = _FFTS | {name: partial(_trigonometric, name) for name in ("dct", "idct", "dst", "idst")}
+_FFTPACK: dict[str, Callable[..., Any]] = {
+    **{name: _SCIPY[name] for name in ("fft2", "ifft2", "fftn", "ifftn", "dct", "dst")},
+    **{name: lambda x, n=None, axis=-1, name=name: _fourier(name, x, n, axis) for name in ("fft", "ifft")},
+    **{name: partial(_unscaled_inverse, name) for name in ("idct", "idst")},
+    "rfft": _packed_rfft,
+    "irfft": _packed_irfft,
+    "diff": _derivative,
+    "hilbert": lambda x: _multiplier(x, lambda k: 1j, odd=True),
+}
+RULES = {
+    **{f"numpy.fft.{name}": rule for name, rule in _FFTS.items()},
+    **{f"scipy.fft.{name}": _with_hints(rule) for name, rule in _SCIPY.items()},
+    **{f"scipy.fftpack.{name}": _with_hints(rule) for name, rule in _FFTPACK.items()},
+}

@@ -18,12 +18,14 @@ def squared_modulus(z: Any) -> Any:
     return z.real * z.real + z.imag * z.imag if is_complex(z) else z * z
 
 
-def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False, **_: Any) -> Any:
-    """`np.linalg.norm`, for vectors and the Frobenius norm."""
+def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False, check_finite: bool = True) -> Any:
+    """`np.linalg.norm`, except for the matrix norms that need singular values."""
     x, over = adopt(objects(lifted(x))), {"axis": axis, "keepdims": keepdims}
     of_matrix = np.ndim(x) == 2 if axis is None else np.size(axis) == 2
     if ord in (None, "fro") or (ord == 2 and not of_matrix):
         return np.sqrt(np.add.reduce(each(squared_modulus, x), **over))
+    if of_matrix and axis is None and not keepdims and ord in (1, np.inf):
+        return np.max(np.sum(abs(x), axis=0 if ord == 1 else 1))
     if of_matrix or ord == 0:
         leak(f"this norm (ord={ord}) has no precise counterpart")
     if ord in (np.inf, -np.inf):
@@ -46,7 +48,7 @@ def _eliminate(a: Any, b: Array) -> tuple[Array, int]:
     return rows, sign
 
 
-def _substitute(triangle: Any, b: Any, *, lower: bool = False, unit: bool = False) -> Any:
+def substitute(triangle: Any, b: Any, *, lower: bool = False, unit: bool = False) -> Any:
     """The solution of a triangular system. Constant zeros are skipped."""
     a, x = objects(triangle), objects(lifted(objects(b).reshape(len(b), -1)))
     for k in range(len(a)) if lower else reversed(range(len(a))):
@@ -58,10 +60,58 @@ def _substitute(triangle: Any, b: Any, *, lower: bool = False, unit: bool = Fals
     return adopt(x.reshape(np.shape(b)))
 
 
-def solve(a: Any, b: Any, *, assume_a: str | None = None, check_finite: bool = True) -> Any:
-    """`np.linalg.solve`; SciPy's options are only hints. A singular matrix gives infinities or NaN."""
+def solve(a: Any, b: Any) -> Any:
+    """`np.linalg.solve`. A singular matrix gives infinities or NaN."""
     rows, _ = _eliminate(a, objects(b))
-    return _substitute(rows[:, : len(rows)], rows[:, len(rows) :]).reshape(np.shape(b))
+    return substitute(rows[:, : len(rows)], rows[:, len(rows) :]).reshape(np.shape(b))
+
+
+# For each `assume_a` of a banded kind, how many diagonals below and above the main one SciPy reads.
+_BANDS = {
+    "diagonal": (0, 0),
+    "tridiagonal": (1, 1),
+    "upper triangular": (0, None),
+    "lower triangular": (None, 0),
+}
+
+
+def _scipy_solve(
+    a: Any,
+    b: Any,
+    lower: bool = False,
+    *,
+    assume_a: str | None = None,
+    transposed: bool = False,
+    **hints: Any,
+) -> Any:
+    """SciPy reads only the part of the matrix that `assume_a` calls for."""
+    if np.ndim(a) != 2 or not hints.keys() <= {"overwrite_a", "overwrite_b", "check_finite"}:
+        leak("scipy.linalg.solve has no precise counterpart with these arguments")
+    a, kind = lifted(a), assume_a or "gen"
+    if kind in _BANDS:
+        below, above = (len(a) if width is None else width for width in _BANDS[kind])
+        a = np.triu(np.tril(a, above), -below)
+    elif kind[:3] in ("sym", "her", "pos"):
+        half, diagonal = np.tril(a, -1) if lower else np.triu(a, 1), np.diag(np.diag(a))
+        a = half + (half.T + diagonal if kind[:3] == "sym" else np.conjugate(half).T + diagonal.real)
+    return solve(a.T if transposed else a, b)
+
+
+def _solve_triangular(
+    a: Any, b: Any, trans: Any = 0, lower: bool = False, unit_diagonal: bool = False
+) -> Any:
+    if trans not in (0, "N"):
+        a, lower = (np.conjugate(objects(a)) if trans in (2, "C") else objects(a)).T, not lower
+    return substitute(a, b, lower=lower, unit=unit_diagonal)
+
+
+def _solve_banded(widths: tuple[int, int], bands: Any, b: Any) -> Any:
+    (below, above), bands, n = widths, objects(bands), len(b)
+    a = np.full((n, n), 0.0, dtype=object)
+    for offset in range(-above, below + 1):
+        columns = np.arange(max(0, -offset), min(n, n - offset))
+        a[columns + offset, columns] = bands[above + offset, columns]
+    return solve(a, b)
 
 
 def _lu_solve(factors: Any, b: Any) -> Any:
@@ -69,18 +119,18 @@ def _lu_solve(factors: Any, b: Any) -> Any:
     (lu, pivots), x = factors, objects(b).copy()
     for k, pivot in enumerate(pivots):
         x[[k, pivot]] = x[[pivot, k]]
-    return _substitute(lu, _substitute(lu, x, lower=True, unit=True))
+    return substitute(lu, substitute(lu, x, lower=True, unit=True))
 
 
 def _cho_solve(factor: Any, b: Any) -> Any:
     c, lower = factor
     adjoint = np.conjugate(c).T
-    return _substitute(adjoint if lower else c, _substitute(c if lower else adjoint, b, lower=True))
+    return substitute(adjoint if lower else c, substitute(c if lower else adjoint, b, lower=True))
 
 
 def _sparse_solve(lu: Any, b: Any) -> Any:
     x = objects(b)[np.argsort(lu.perm_r)]
-    return _substitute(lu.U.toarray(), _substitute(lu.L.toarray(), x, lower=True, unit=True))[lu.perm_c]
+    return substitute(lu.U.toarray(), substitute(lu.L.toarray(), x, lower=True, unit=True))[lu.perm_c]
 
 
 def determinant(a: Any) -> Any:
@@ -120,7 +170,9 @@ RULES: dict[str, Callable[..., Any]] = {
     ),
     "scipy.linalg.lu_solve": _lu_solve,
     "scipy.linalg.cho_solve": _cho_solve,
-    "scipy.linalg.solve_triangular": lambda a, b, *, lower=False: _substitute(a, b, lower=lower),
+    "scipy.linalg.solve_triangular": _solve_triangular,
+    "scipy.linalg.solve": _scipy_solve,
+    "scipy.linalg.solve_banded": _solve_banded,
     "scipy.sparse.linalg.linsolve.spsolve": lambda a, b: solve(a.constant().toarray(), b),
     "scipy.spatial.distance.cdist": _distances,
     "scipy.spatial.distance.pdist": _pair_distances,

@@ -6,44 +6,61 @@ from typing import Any
 
 import numpy as np
 
-from harness.shadow.errors import leak
+from harness.shadow.errors import call_state, leak
 from harness.shadow.libraries import linear
 from harness.shadow.numbers.arrays import (
+    PreciseArray,
     adopt,
+    cast_like,
     convert,
     each,
     holds_complex,
     is_precise,
     lifted,
     objects,
+    require_precise,
     store,
 )
-from harness.shadow.numbers.elementary import angle, evaluate, holds, select
+from harness.shadow.numbers.elementary import angle, holds
+from harness.shadow.numbers.numpy_calls import on_objects
 from harness.shadow.numbers.products import coo_product, product
-from harness.shadow.numbers.scalars import lift
+from harness.shadow.numbers.python_floats import as_python
+from harness.shadow.numbers.scalars import Complex, lift, raw, select
 from harness.shadow.numbers.ufuncs import Condition
+from harness.shadow.origin import called_at
+from harness.shadow.tape.recording import value_of
 
 # NumPy functions that are right on arrays of objects. Others branch on the dtype, and may not be.
 _ON_OBJECTS = """append apply_along_axis argmax argmin argsort array_equal array_split atleast_1d atleast_2d
-    atleast_3d block broadcast_arrays broadcast_to choose column_stack concatenate convolve copyto
-    correlate count_nonzero cross cumprod cumsum delete diag diagonal diff digitize dstack ediff1d einsum
-    expand_dims fft.fftshift fft.ifftshift fill_diagonal flatnonzero flip fliplr flipud hsplit hstack
-    inner insert isscalar iterable kron linalg.matrix_power linalg.multi_dot median meshgrid moveaxis
-    may_share_memory ndenumerate ndim nonzero outer pad polynomial.polynomial.polyval polyval prod put putmask
+    atleast_3d block broadcast_arrays broadcast_to choose column_stack concatenate convolve
+    count_nonzero cross cumprod cumsum delete diag diagonal diff digitize dstack ediff1d einsum
+    expand_dims fft.fftshift fft.ifftshift flatnonzero flip fliplr flipud hsplit hstack
+    inner isscalar iterable kron linalg.matrix_power linalg.multi_dot median meshgrid moveaxis
+    may_share_memory ndenumerate ndim nonzero outer pad polynomial.polynomial.polyval polyval prod
     ravel repeat reshape resize roll rot90 searchsorted shape shares_memory size sort split squeeze stack
     swapaxes take take_along_axis tensordot tile trace transpose trapezoid tril triu vander vsplit vstack"""
 ON_OBJECTS = frozenset(_ON_OBJECTS.split())
 
 
-def _array(values: Any, dtype: Any = None, *, copy: bool | None = True, ndmin: int = 0, **_: Any) -> Any:
-    return convert(adopt(np.array(values, dtype=object, copy=copy or None, ndmin=ndmin)), dtype)
+def _array(
+    values: Any, dtype: Any = None, *, copy: Any = True, order: Any = "K", subok: Any = False, ndmin: int = 0
+) -> Any:
+    array = np.array(values, dtype=object, copy=copy or None, order=order, ndmin=ndmin)
+    unchanged = (
+        not copy and isinstance(values, PreciseArray) and array.base is not None and array.ndim == values.ndim
+    )
+    return convert(values if unchanged else adopt(array), dtype)
+
+
+def _asarray(a: Any, dtype: Any = None, order: Any = None, *, copy: Any = None) -> Any:
+    return _array(a, dtype, copy=copy, order=order)
 
 
 def _full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
     return _array(np.broadcast_to(objects(fill_value), shape), dtype)
 
 
-def _full_like(like: Any, fill_value: Any, dtype: Any = None, *, shape: Any = None, **_: Any) -> Any:
+def _full_like(like: Any, fill_value: Any, dtype: Any = None, *, shape: Any = None) -> Any:
     if dtype is None or np.dtype(dtype) == object:
         dtype = complex if holds_complex(like) else float if is_precise(like) else np.asarray(like).dtype
     return _full(np.shape(objects(like)) if shape is None else shape, fill_value, dtype)
@@ -62,18 +79,20 @@ def _select(conditions: Any, choices: Any, default: Any = 0) -> Any:
     return default
 
 
-def _clip(a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, **bounds: Any) -> Any:
-    low, high, a = bounds.get("min", a_min), bounds.get("max", a_max), lifted(a)
+def _clip(
+    a: Any, a_min: Any = None, a_max: Any = None, out: Any = None, *, min: Any = None, max: Any = None
+) -> Any:
+    low, high, a = a_min if min is None else min, a_max if max is None else max, lifted(a)
     a = a if low is None else np.maximum(a, low)
     return store(a if high is None else np.minimum(a, high), out)
 
 
 def _reduction(ufunc: Any) -> Callable[..., Any]:
-    return lambda a, axis=None, *more, **options: ufunc.reduce(adopt(objects(a)), axis, *more, **options)
+    return lambda a, axis=None, **options: ufunc.reduce(adopt(objects(a)), axis, **options)
 
 
 def _mean(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
-    sums = np.sum(lifted(objects(a)), axis, keepdims=keepdims)
+    sums = np.sum(adopt(objects(lifted(a))), axis, keepdims=keepdims)
     return sums / (objects(a).size // objects(sums).size)
 
 
@@ -90,16 +109,67 @@ def _average(a: Any, axis: Any = None, weights: Any = None) -> Any:
     return np.sum(lifted(a) * weights, axis) / np.sum(lifted(weights), axis)
 
 
-def _piecewise(x: Any, conditions: Any, pieces: Any) -> Any:
-    x = objects(x)
+def _piecewise(x: Any, conditions: Any, pieces: Any, *more: Any) -> Any:
+    x = adopt(objects(x))
     masks = list(np.array(conditions, dtype=bool).reshape(-1, *x.shape))
     if len(pieces) > len(masks):
         masks.append(~np.any(masks, axis=0))
-    result = np.full(x.shape, 0.0, dtype=object)
+    result = _full_like(x, 0.0)
     for mask, piece in zip(masks, pieces, strict=True):
         if mask.any():
-            result[mask] = piece(adopt(x[mask])) if callable(piece) else piece
+            result[mask] = piece(x[mask], *more) if callable(piece) else piece
     return lifted(result)
+
+
+def _vectorized(vectorized: Any, *values: Any) -> Any:
+    """`np.vectorize`. Without `otypes`, its result has the type that the function returns first."""
+    if vectorized.excluded or vectorized.signature:
+        leak("np.vectorize with excluded or signature has no precise counterpart")
+    given = np.broadcast_arrays(*map(objects, values))
+    kinds = vectorized.otypes
+    if kinds is None:
+        outer, call_state.keeps_types = call_state.keeps_types, True
+        try:
+            first = vectorized.pyfunc(*(x.flat[0] for x in given))
+        finally:
+            call_state.keeps_types = outer
+        kinds = [_type_of(x) for x in (first if isinstance(first, tuple) else [first])]
+    results = np.frompyfunc(lambda *x: vectorized.pyfunc(*map(as_python, x)), len(given), len(kinds))(*given)
+    arrays = [adopt(objects(x)) for x in (results if len(kinds) > 1 else [results])]
+    typed = [convert(x, kind) for x, kind in zip(arrays, kinds, strict=True)]
+    for before, after in zip(arrays, typed, strict=True):
+        if vectorized.otypes is None and after.dtype.kind in "biu" and _loses_digits(before, after):
+            call_state.remarks.append(
+                f"{called_at()}: np.vectorize truncates all its results to integers, because the first is an "
+                "integer. That is a bug in f, not roundoff. Pass otypes=[float].",
+            )
+    return tuple(typed) if len(kinds) > 1 else typed[0][()]
+
+
+def _type_of(value: Any) -> Any:
+    return (complex if holds_complex(value) else float) if is_precise(value) else np.asarray(value).dtype
+
+
+def _loses_digits(before: Any, after: Any) -> bool:
+    return any(value_of(raw(x)) != int(k) for x, k in zip(before.flat, after.flat, strict=True))
+
+
+def _storing(function: Any, position: int) -> Callable[..., Any]:
+    """A function that puts its argument at this position into its first, in the type of that."""
+
+    def rule(array: Any, *arguments: Any, **options: Any) -> Any:
+        if len(arguments) < position:
+            leak(f"np.{function.__name__} has a precise counterpart only with its values given by position")
+        target = adopt(objects(array)) if function is np.insert else array
+        if function is not np.insert:
+            require_precise(array)
+        values = objects(arguments[position - 1])
+        stored = objects(cast_like(target, values)).reshape(values.shape)
+        return on_objects(
+            function, (target, *arguments[: position - 1], stored, *arguments[position:]), options
+        )
+
+    return rule
 
 
 def _bincount(bins: Any, weights: Any, minlength: int = 0) -> Any:
@@ -111,50 +181,34 @@ def _linspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True) -> An
     return start + np.multiply.outer(np.arange(num), (lifted(stop) - start) / max(num - endpoint, 1))
 
 
-def _cumulative_trapezoid(y: Any, x: Any = None, dx: Any = 1.0, *, initial: int | None = None) -> Any:
-    y = lifted(y)
-    sums = np.cumsum((dx if x is None else np.diff(x)) * (y[..., 1:] + y[..., :-1]) / 2, axis=-1)
-    return sums if initial is None else np.insert(sums, 0, 0.0, axis=-1)
-
-
-def _normal(standard: Callable[[Any, Any], Any]) -> Callable[..., Any]:
-    """A method of `scipy.stats.norm`, from a function of the standard score and the scale."""
-
-    def rule(distribution: Any, x: Any, loc: Any = 0, scale: Any = 1) -> Any:
-        if distribution.name != "norm":
-            leak(f"scipy.stats.{distribution.name} works in float64 and has no precise counterpart")
-        return each(standard, (lifted(x) - loc) / scale, scale)
-
-    return rule
-
-
-def _square_wave(x: Any, duty: float = 0.5) -> Any:
-    return _where(np.mod(lifted(x), 2 * np.pi) < duty * 2 * np.pi, 1.0, -1.0)
-
-
-def _sawtooth(x: Any, width: float = 1) -> Any:
-    phase = np.mod(lifted(x), 2 * np.pi)
-    rising, falling = phase / (np.pi * width) - 1, (np.pi * (width + 1) - phase) / (np.pi * (1 - width))
-    return _where(phase < width * 2 * np.pi, rising, falling)
-
-
 def _sinc(x: Any) -> Any:
     return each(lambda z: select(holds("equal", z, 0), 1, np.sin(np.pi * z) / (np.pi * z)), lifted(x))
 
 
 def _is_close(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
-    return abs(lifted(a) - b) <= atol + rtol * abs(lifted(b))
+    a, b = lifted(a), lifted(b)
+    return (abs(a - b) <= atol + rtol * abs(b)) & np.isfinite(b) | (a == b)
 
 
 def _nan_to_num(x: Any, *, nan: float = 0.0) -> Any:
+    if holds_complex(x):
+        return each(Complex, _nan_to_num(np.real(x), nan=nan), _nan_to_num(np.imag(x), nan=nan))
     largest = np.finfo(float).max
     return _where(np.isnan(lifted(x)), nan, _clip(x, -largest, largest))
 
 
 _NUMPY: dict[str, Callable[..., Any]] = {
-    **dict.fromkeys(("array", "copy"), _array),
-    **dict.fromkeys(
-        ("asarray", "asanyarray", "ascontiguousarray", "asfortranarray"), partial(_array, copy=None)
+    "array": _array,
+    "copy": lambda a, order="K": _array(a, order=order),
+    **dict.fromkeys(("asarray", "asanyarray"), _asarray),
+    "ascontiguousarray": partial(_array, copy=None, order="C", ndmin=1),
+    "asfortranarray": partial(_array, copy=None, order="F", ndmin=1),
+    "astype": lambda x, dtype, *, copy=True: x.astype(dtype, copy=copy),
+    **{name: _storing(getattr(np, name), 1) for name in ("copyto", "fill_diagonal")},
+    **{name: _storing(getattr(np, name), 2) for name in ("insert", "put", "putmask", "place")},
+    "vectorize": _vectorized,
+    "correlate": lambda a, v, mode="valid": on_objects(
+        np.correlate, (lifted(a), np.conjugate(lifted(v)), mode), {}
     ),
     **dict.fromkeys(
         ("zeros_like", "empty_like"), lambda a, *more, **named: _full_like(a, 0.0, *more, **named)
@@ -184,7 +238,7 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "vdot": lambda a, b: product(np.dot, np.conjugate(objects(a).ravel()), objects(b).ravel()),
     "real": lambda z: adopt(objects(z)).real[()],
     "imag": lambda z: adopt(objects(z)).imag[()],
-    "angle": lambda z: each(angle, z),
+    "angle": lambda z, deg=False: np.degrees(each(angle, z)) if deg else each(angle, z),
     "iscomplexobj": holds_complex,
     "isrealobj": lambda z: not holds_complex(z),
     "result_type": lambda *values: np.result_type(
@@ -199,16 +253,4 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "allclose": lambda *values, **tolerances: bool(np.all(_is_close(*values, **tolerances))),
     "nan_to_num": _nan_to_num,
 }
-RULES: dict[str, Callable[..., Any]] = {
-    **{f"numpy.{name}": rule for name, rule in _NUMPY.items()},
-    "scipy.special.softmax": lambda x: (e := np.exp(lifted(x) - np.max(x))) / np.sum(e),
-    "scipy.special.logsumexp": lambda x: np.log(np.sum(np.exp(lifted(x) - np.max(x)))) + np.max(x),
-    "scipy.integrate.trapezoid": lambda y, *more, **options: np.trapezoid(lifted(y), *more, **options),
-    "scipy.integrate.cumulative_trapezoid": _cumulative_trapezoid,
-    "scipy.stats.rv_continuous.pdf": _normal(
-        lambda z, scale: np.exp(-z * z / 2) / np.sqrt(2 * np.pi) / scale
-    ),
-    "scipy.stats.rv_continuous.cdf": _normal(lambda z, _: evaluate("ndtr", z)),
-    "scipy.signal.square": _square_wave,
-    "scipy.signal.sawtooth": _sawtooth,
-}
+RULES = {f"numpy.{name}": rule for name, rule in _NUMPY.items()}

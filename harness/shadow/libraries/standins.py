@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from harness.shadow.errors import leak
+from harness.shadow.errors import call_state, leak
 from harness.shadow.libraries.calls import call, public_name
 from harness.shadow.libraries.sparse import wrap_sparse
-from harness.shadow.numbers.arrays import adopt, convert, is_precise, objects
-from harness.shadow.numbers.elementary import holds, select
-from harness.shadow.numbers.scalars import PLAIN_REAL, Complex, Real, is_complex, raw
+from harness.shadow.numbers.arrays import adopt, convert, is_precise, objects, true_dtype
+from harness.shadow.numbers.elementary import holds
+from harness.shadow.numbers.python_floats import PythonFloat, as_python
+from harness.shadow.numbers.scalars import PLAIN_REAL, Complex, Real, is_complex, raw, select
 
 _C_FUNCTION = ctypes.CFUNCTYPE(None).__mro__[1]
 
@@ -29,7 +30,7 @@ class _NumberType(type):
         if not is_precise(arguments):
             return call(cls.original, *arguments)
         if cls.original is float:
-            return Real(raw(*arguments))
+            return PythonFloat(raw(*arguments))
         if len(arguments) == 2:
             real, imag = arguments
             return real + 1j * imag if is_complex(real) or is_complex(imag) else Complex(real, imag)
@@ -77,7 +78,7 @@ class Library:
 
 
 def _original(value: Any) -> Any:
-    return value.original if isinstance(value, _NumberType) else value
+    return value.original if isinstance(value, _NumberType) else true_dtype(value)
 
 
 def _extremum(original: Callable[..., Any], beats: str) -> Callable[..., Any]:
@@ -85,9 +86,11 @@ def _extremum(original: Callable[..., Any], beats: str) -> Callable[..., Any]:
 
     def choose(*arguments: Any, **options: Any) -> Any:
         values = list(arguments[0] if len(arguments) == 1 else arguments)
-        if options or not is_precise(values) or not all(isinstance(x, (Real, *PLAIN_REAL)) for x in values):
+        numbers = is_precise(values) and all(isinstance(x, (Real, *PLAIN_REAL)) for x in values)
+        if options or call_state.keeps_types or not numbers:
             return original(values, **options)
-        return reduce(lambda best, x: select(holds(beats, x, best), x, best), values)
+        winner = reduce(lambda best, x: select(holds(beats, x, best), x, best), values)
+        return winner if Real in map(type, values) else as_python(winner)
 
     return choose
 

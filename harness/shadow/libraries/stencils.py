@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.shadow.numbers.arrays import adopt, lifted, objects
+from harness.shadow.numbers.arrays import adopt, each, lifted, objects
 from harness.shadow.numbers.base_scalar import Scalar
 
 # SciPy's boundary modes, and np.pad's names for them.
@@ -63,7 +63,7 @@ def _image_filter(flip: bool) -> Callable[..., Any]:
     """`scipy.ndimage.convolve` if the weights are flipped, and otherwise `correlate`."""
 
     def apply(x: Any, weights: Any, *, mode: str = "reflect", cval: float = 0.0) -> Any:
-        weights = np.flip(objects(weights)) if flip else objects(weights)
+        weights = np.flip(objects(weights)) if flip else objects(each(lambda w: w.conjugate(), weights))
         widths = [(n // 2, (n - 1) // 2)[:: -1 if flip else 1] for n in weights.shape]
         return _windowed_sum(x, weights, widths, _IMAGE_EDGES[mode], cval)
 
@@ -90,6 +90,8 @@ def _laplace(x: Any, **edges: Any) -> Any:
 def _convolve2d(
     x: Any, weights: Any, mode: str = "full", boundary: str = "fill", fillvalue: float = 0
 ) -> Any:
+    if mode == "valid" and np.size(weights) > np.size(x):
+        x, weights = weights, x
     weights = np.flip(objects(weights))
     widths = [
         {"full": (n - 1, n - 1), "same": (n // 2, (n - 1) // 2), "valid": (0, 0)}[mode] for n in weights.shape
@@ -105,4 +107,6 @@ RULES: dict[str, Callable[..., Any]] = {
     "scipy.ndimage.correlate1d": _along_axis(_correlate),
     "scipy.ndimage.laplace": _laplace,
     "scipy.signal.convolve2d": _convolve2d,
+    "scipy.signal.convolve": lambda x, weights, mode="full", method="auto": _convolve2d(x, weights, mode),
+    "scipy.signal.fftconvolve": lambda x, weights, mode="full": _convolve2d(x, weights, mode),
 }

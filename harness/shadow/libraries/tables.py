@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from harness.shadow.errors import leak
-from harness.shadow.numbers.arrays import adopt, each, holds_complex, is_precise, objects
+from harness.shadow.numbers.arrays import adopt, each, holds_complex, is_precise, lifted, objects
 from harness.shadow.numbers.numpy_calls import on_objects
 from harness.shadow.numbers.scalars import Real, lift, raw
 from harness.shadow.tape.operations import Fixed
@@ -47,13 +47,18 @@ def _line(knots: Any, values: Any, left: Any, right: Any, point: Any, number: Ca
 
 def _linear(x: Any, knots: Any, values: Any, left: Any, right: Any) -> Any:
     table = objects(knots).copy(), objects(values).copy(), left, right
-    return _at_each(
-        partial(_line, *table), x, constant=not is_precise(table) and not holds_complex(values[0])
-    )
+    return _at_each(partial(_line, *table), x, constant=not is_precise(table) and not holds_complex(values))
 
 
-def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Any:
     xp, fp = objects(xp), objects(fp)
+    if period is not None:
+        x, xp, left, right = lifted(x) % abs(period), xp % abs(period), None, None
+        order = np.argsort(xp)
+        xp, fp = (
+            np.r_[xp[order[-1:]] - abs(period), xp[order], xp[order[:1]] + abs(period)],
+            fp[np.r_[order[-1], order, order[0]]],
+        )
     return _linear(x, xp, fp, fp[0] if left is None else left, fp[-1] if right is None else right)
 
 

@@ -22,6 +22,8 @@ class Scalar:
 
     __slots__ = ()
     shape, ndim, size = (), 0, 1
+    real: Any
+    imag: Any
 
     def __float__(self) -> float:
         caller = sys._getframe(1)
@@ -41,7 +43,19 @@ class Scalar:
     def __format__(self, _specification: str) -> str:
         return repr(self)
 
-    def _itself(self, *_: Any) -> Any:
+    def _itself(self, *_: Any, **__: Any) -> Any:
         return self
 
     __pos__ = __copy__ = __deepcopy__ = copy = item = tolist = squeeze = sum = _itself
+
+
+class Unavailable:
+    """One of a function's results that has no precise counterpart. Only using it is a leak."""
+
+    def __init__(self, what: str) -> None:
+        self._what = what
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        leak(f"there is no precise counterpart for {self._what}")
+
+    __getattr__ = __getitem__ = __array__ = __array_ufunc__ = __float__ = __bool__ = __len__ = _refuse

@@ -6,19 +6,41 @@ from typing import Any
 import numpy as np
 
 from harness.arithmetic.base import Array
-from harness.shadow.numbers.arrays import adopt, is_precise, lifted, objects, store
-from harness.shadow.tape.linear_maps import total
+from harness.shadow.numbers.arrays import (
+    adopt,
+    convert,
+    each,
+    holds_complex,
+    is_precise,
+    lifted,
+    objects,
+    store,
+)
+from harness.shadow.numbers.scalars import Complex, Real, raw
+from harness.shadow.tape.linear_maps import Fourier, Matrix, mapped, total
+
+
+def along_last_axis(linear: Matrix | Fourier, x: Any) -> Any:
+    """A linear map applied to each row of a real array."""
+    rows = objects(x).reshape(-1, np.shape(x)[-1]).tolist()
+    images = [list(map(Real, mapped(linear, list(map(raw, row))))) for row in rows]
+    return adopt(objects(images).reshape(*np.shape(x)[:-1], linear.size))
 
 
 def coo_product(rows: Array, columns: Array, entries: Any, count: int, x: Any) -> Any:
-    """A @ x, for a matrix A of `count` rows in coordinate format and a vector or matrix x."""
-    factors = objects(lifted(x))
-    terms = objects(entries).reshape(-1, *[1] * (factors.ndim - 1)) * factors[columns]
-    order = np.argsort(rows, kind="stable")
+    """A @ x, for a constant matrix A of `count` rows in coordinate format and a vector or matrix x."""
+    factors, order = lifted(x), np.argsort(rows, kind="stable")
+    starts = np.searchsorted(rows[order], range(count + 1))
+    if not holds_complex(entries[:1]):
+        matrix = Matrix(np.array(entries, dtype=float)[order], columns[order], starts, len(factors))
+        if not holds_complex(factors):
+            return along_last_axis(matrix, factors.T).T
+        return each(Complex, *(along_last_axis(matrix, part.T).T for part in (factors.real, factors.imag)))
+    terms = objects(entries).reshape(-1, *[1] * (factors.ndim - 1)) * objects(factors)[columns]
     result = np.empty((count, *factors.shape[1:]), dtype=object)
-    for row, group in enumerate(np.split(terms[order], np.searchsorted(rows[order], range(1, count)))):
+    for row, group in enumerate(np.split(terms[order], starts[1:-1])):
         result[row] = total(group)
-    return adopt(result)
+    return convert(adopt(result), complex)
 
 
 def product(function: Callable[..., Any], a: Any, b: Any, out: Any = None) -> Any:

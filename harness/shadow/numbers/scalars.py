@@ -13,6 +13,7 @@ import numpy as np
 from gmpy2 import mpfr
 
 from harness.shadow.errors import call_state, leak
+from harness.shadow.numbers import complex_formulas as formulas
 from harness.shadow.numbers.base_scalar import Scalar
 from harness.shadow.tape.operations import Fixed
 from harness.shadow.tape.recording import apply, value_of
@@ -32,7 +33,7 @@ Binary = Callable[[Any, Any], Any]
 
 def raw(value: Any) -> Any:
     """The `mpfr` or node inside a `Real`, or a constant rounded to the current precision."""
-    if type(value) is Real:
+    if isinstance(value, Real):
         return value.value
     if isinstance(value, float | int):
         return mpfr(value)
@@ -45,7 +46,7 @@ def raw(value: Any) -> Any:
 
 def lift(value: Any) -> Any:
     """Any number as a `Real` or `Complex`, so that arithmetic on it is no longer float64."""
-    if isinstance(value, Scalar):
+    if type(value) in (Real, Complex):
         return value
     return Complex(value.real, value.imag) if isinstance(value, PLAIN_COMPLEX) else Real(raw(value))
 
@@ -60,7 +61,7 @@ def _mixed(operation: Binary, x: Any, y: Any) -> Any:
     if isinstance(x, list | tuple) or isinstance(y, list | tuple):
         return operation(*(np.array(z, dtype=object) if isinstance(z, list | tuple) else z for z in (x, y)))
     if isinstance(x, PLAIN_COMPLEX) or isinstance(y, PLAIN_COMPLEX):
-        return operation(lift(x), lift(y))
+        return operation(Complex(x.real, x.imag), y)
     return NotImplemented
 
 
@@ -69,12 +70,12 @@ def _operators(operation: Binary, inner: Binary | None = None) -> tuple[Binary, 
     compute = inner or operation
 
     def forward(x: Real, y: Any) -> Any:
-        if type(y) is Real:
+        if isinstance(y, Real):
             return Real(compute(x.value, y.value))
         return Real(compute(x.value, raw(y))) if isinstance(y, PLAIN_REAL) else _mixed(operation, x, y)
 
     def reflected(y: Real, x: Any) -> Any:
-        return Real(compute(raw(x), y.value)) if isinstance(x, PLAIN_REAL) else _mixed(operation, x, y)
+        return Real(compute(raw(x), y.value)) if isinstance(x, _REALS) else _mixed(operation, x, y)
 
     return forward, reflected
 
@@ -106,7 +107,7 @@ class Real(Scalar):
     """A real number. Each operation rounds as the current gmpy2 context says."""
 
     __slots__ = ("value",)
-    imag = 0.0
+    imag = np.float64(0)
 
     def __init__(self, value: Any) -> None:
         if value.precision == _DEFAULT_BITS and call_state.leaks is None:
@@ -136,7 +137,8 @@ class Real(Scalar):
         if power == 2:
             return Real(self.value * self.value)
         if power == 0.5:
-            return real_function("sqrt", self)
+            # Unlike the root of −0, its power is +0.
+            return real_function("sqrt", self) + 0.0
         if power.is_integer():
             return Real(apply(Fixed("integer_power", int(power)), self.value))
         if (2 * power).is_integer():
@@ -182,7 +184,9 @@ class Real(Scalar):
         return self._to_integer("rint") if digits is None else self.round(digits)
 
     def round(self, decimals: int = 0) -> Any:
-        scale = lift(10) ** decimals
+        scale = lift(10) ** abs(decimals)
+        if decimals < 0:
+            return real_function("rint", self / scale) * scale
         return real_function("rint", self * scale) / scale
 
     def is_integer(self) -> bool:
@@ -198,32 +202,33 @@ def real_function(name: str, *arguments: Any) -> Real:
     return Real(apply(name, *map(raw, arguments)))
 
 
-def _complex_operators(operation: Binary) -> tuple[Binary, Binary]:
-    """An operator of `Complex` and its reflection, from one whose operands are both precise."""
-    return (
-        lambda x, y: operation(x, lift(y)) if isinstance(y, NUMBERS) else NotImplemented,
-        lambda y, x: operation(lift(x), y) if isinstance(x, NUMBERS) else NotImplemented,
-    )
+def select(condition: Any, x: Any, y: Any) -> Any:
+    """x where a truth value or node holds and y otherwise, with no branch on a tape."""
+    if is_complex(x) or is_complex(y):
+        return Complex(select(condition, x.real, y.real), select(condition, x.imag, y.imag))
+    return Real(formulas.where(condition, raw(x), raw(y)))
 
 
-def _product(x: Any, y: Any) -> Complex:
-    if type(x) is Real:
-        x, y = y, x
-    if type(y) is Real:
-        return Complex(x.real * y, x.imag * y)
-    return Complex(x.real * y.real - x.imag * y.imag, x.real * y.imag + x.imag * y.real)
+def parts(z: Any) -> formulas.Pair:
+    """The real and imaginary part of any number, as `mpfr` numbers or nodes."""
+    return raw(z.real), raw(z.imag)
 
 
-def _quotient(x: Any, y: Any) -> Any:
-    if type(y) is Real:
-        return Complex(x.real / y, x.imag / y)
-    # Dividing by |y| twice, and not once by its square, keeps narrow formats from overflowing.
-    size = abs(y)
-    return x * (y.conjugate() / size) / size
+def from_parts(pair: formulas.Pair) -> Complex:
+    """The reverse of `parts`."""
+    return Complex(Real(pair[0]), Real(pair[1]))
 
 
-def _power(x: Any, y: Any) -> Any:
-    return Complex(float(y == 0), 0.0) if x == 0 else (y * Complex(x.real, x.imag).log()).exp()
+def _complex_operators(formula: Binary) -> tuple[Binary, Binary]:
+    """An operator of `Complex` and its reflection, from a formula on pairs."""
+
+    def forward(x: Any, y: Any) -> Any:
+        if isinstance(x, list | tuple) or isinstance(y, list | tuple):
+            return np.frompyfunc(forward, 2, 1)(*(np.array(z, dtype=object) for z in (x, y)))
+        numbers = isinstance(x, NUMBERS) and isinstance(y, NUMBERS)
+        return from_parts(formula(parts(x), parts(y))) if numbers else NotImplemented
+
+    return forward, lambda y, x: forward(x, y)
 
 
 class Complex(Scalar):
@@ -234,24 +239,30 @@ class Complex(Scalar):
     def __init__(self, real: Any, imag: Any) -> None:
         self.real, self.imag = lift(real), lift(imag)
 
-    __add__, __radd__ = _complex_operators(lambda x, y: Complex(x.real + y.real, x.imag + y.imag))
-    __sub__, __rsub__ = _complex_operators(lambda x, y: Complex(x.real - y.real, x.imag - y.imag))
-    __mul__, __rmul__ = _complex_operators(_product)
-    __truediv__, __rtruediv__ = _complex_operators(_quotient)
-    _general_power, __rpow__ = _complex_operators(_power)
-    __eq__ = _complex_operators(lambda x, y: x.real == y.real and x.imag == y.imag)[0]
+    __add__, __radd__ = _complex_operators(lambda z, w: (z[0] + w[0], z[1] + w[1]))
+    __sub__, __rsub__ = _complex_operators(lambda z, w: (z[0] - w[0], z[1] - w[1]))
+    __mul__, __rmul__ = _complex_operators(formulas.multiply)
+    __truediv__, __rtruediv__ = _complex_operators(formulas.divide)
+    _general_power, __rpow__ = _complex_operators(formulas.power)
     __hash__ = Scalar.__hash__
+
+    def __eq__(self, other: object) -> Any:
+        return (
+            self.real == other.real and self.imag == other.imag
+            if isinstance(other, NUMBERS)
+            else NotImplemented
+        )
+
+    def __ne__(self, other: object) -> Any:
+        return np.bool_(not self == other) if isinstance(other, NUMBERS) else NotImplemented
 
     def __pow__(self, exponent: Any) -> Any:
         if not isinstance(exponent, PLAIN_REAL) or not float(exponent).is_integer():
             return self._general_power(exponent)
-        count = int(exponent)
-        if count < 0:
-            return 1 / self**-count
-        if count <= 1:
-            return self if count else Complex(1, 0)
-        half = self ** (count // 2)
-        return half * half * self if count % 2 else half * half
+        return from_parts(formulas.integer_power(parts(self), int(exponent)))
+
+    def round(self, decimals: int = 0) -> Complex:
+        return Complex(self.real.round(decimals), self.imag.round(decimals))
 
     def __neg__(self) -> Complex:
         return Complex(-self.real, -self.imag)
@@ -267,16 +278,10 @@ class Complex(Scalar):
 
     conj = conjugate
 
-    def exp(self) -> Any:
-        turn = Complex(real_function("cos", self.imag), real_function("sin", self.imag))
-        return turn * real_function("exp", self.real)
-
-    def log(self) -> Complex:
-        return Complex(real_function("log", abs(self)), real_function("arctan2", self.imag, self.real))
-
     def __repr__(self) -> str:
         return f"({self.real} + {self.imag}j)"
 
 
+_REALS = (*PLAIN_REAL, Real)
 numbers.Real.register(Real)
 numbers.Complex.register(Complex)

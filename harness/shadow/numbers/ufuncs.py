@@ -12,17 +12,18 @@ from harness.shadow.errors import leak
 from harness.shadow.numbers.arrays import (
     PreciseArray,
     adopt,
+    cast_like,
     each,
     is_precise,
     objects,
     require_precise,
     store,
 )
-from harness.shadow.numbers.base_scalar import Scalar
-from harness.shadow.numbers.elementary import evaluate, holds
+from harness.shadow.numbers.base_scalar import Scalar, Unavailable
+from harness.shadow.numbers.elementary import evaluate, has_formula, holds
 from harness.shadow.numbers.numpy_calls import asks_for_float64, on_constants
 from harness.shadow.numbers.products import product
-from harness.shadow.numbers.scalars import NUMBERS
+from harness.shadow.numbers.scalars import NUMBERS, lift
 from harness.shadow.tape.linear_maps import total
 from harness.shadow.tape.operations import TESTS
 from harness.shadow.tape.recording import Node, apply
@@ -48,6 +49,8 @@ def _on_entries(ufunc: Any) -> Any:
 def _array_ufunc(_self: Any, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
     """NumPy's `__array_ufunc__` protocol, for precise scalars and arrays."""
     name, simple = ufunc.__name__, method == "__call__" and not options
+    if simple and ufunc.nout > 1 and has_formula(f"{name}.0") and is_precise(inputs):
+        return tuple(_one_result(f"{name}.{k}", inputs) for k in range(ufunc.nout))
     if simple and all(isinstance(value, NUMBERS) for value in inputs):
         # With a NumPy scalar on its left, an operator would come back here.
         result = evaluate(name, *(x.item() if isinstance(x, np.generic) else x for x in inputs))
@@ -70,21 +73,33 @@ def _array_ufunc(_self: Any, ufunc: Any, method: str, *inputs: Any, **options: A
 Scalar.__array_ufunc__ = PreciseArray.__array_ufunc__ = _array_ufunc  # type: ignore[attr-defined,method-assign,assignment]
 
 
+def _one_result(name: str, inputs: Sequence[Any]) -> Any:
+    """One of the results of a ufunc that has several."""
+    if not has_formula(name):
+        return Unavailable(f"result {name[-1]} of {name[:-2]}")
+    return each(lambda *scalars: evaluate(name, *map(lift, scalars)), *inputs)
+
+
 def _elementwise(ufunc: Any, method: str, inputs: Sequence[Any], options: dict[str, Any]) -> Any:
     (out,) = options.pop("out", [None])
     if not asks_for_float64("dtype", dtype := options.pop("dtype", None)):
         leak(f"a result is asked for as {np.dtype(dtype)}")
     # The second argument of these two methods is an index.
-    operands = [x if k == 1 and method in ("at", "reduceat") else objects(x) for k, x in enumerate(inputs)]
+    operands = [
+        x if k == 1 and method in ("at", "reduceat") else objects(adopt(objects(x)))
+        for k, x in enumerate(inputs)
+    ]
     if method == "at":
         require_precise(inputs[0])
+        operands[2:] = [objects(cast_like(inputs[0], x)) for x in operands[2:]]
     mask = np.asarray(options.pop("where", True)) if method == "__call__" else True
     whole = operands[0].ndim == 1 or options.get("axis", 0) is None
     plain_sum = (
         not options.get("keepdims") and options.get("where", True) is True and "initial" not in options
     )
     if ufunc is np.add and method == "reduce" and whole and plain_sum:
-        return store(total(operands[0].ravel()), out)
+        # NumPy's sum starts from +0, which matters if all terms are −0.
+        return store(total(operands[0].ravel()) + 0.0, out)
     result = getattr(_on_entries(ufunc), method)(*operands, **options)
     return store(np.asarray(result, dtype=bool) if ufunc.__name__ in TESTS else adopt(result), out, mask)
 

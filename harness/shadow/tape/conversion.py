@@ -35,7 +35,7 @@ def mpfr_numbers(arithmetic: Arithmetic, values: Any) -> list[Any]:
     """An arithmetic's numbers as those of its `mpfr_format`, which must be active."""
     if isinstance(arithmetic, Hardware):
         return list(map(gmpy2.get_context().plus, map(float, values)))
-    return [+to_mpfr(x) for x in values]
+    return [+to_mpfr(x or float(x)) for x in values]  # A zero keeps its sign.
 
 
 def through_mpfr(evaluate: Callable[[Any, Any], Any], arithmetic: Arithmetic) -> Rhs:

@@ -116,14 +116,19 @@ def _roots_of_unity(count: int, bits: int) -> list[Any]:
     return [wider(bits).root_of_unity(count, k) for k in range(count)]
 
 
+def root_of_unity(count: int, k: int) -> _Pair:
+    """exp(2πi k/count), for 0 ≤ k < count."""
+    root = _roots_of_unity(count, gmpy2.get_context().precision)[k]
+    return +root.real, +root.imag
+
+
 def _rotated(z: _Pair, k: int, count: int) -> _Pair:
     """z exp(2πi k/count)."""
     (a, b), k = z, k % count
     if 4 * k % count == 0:
         quarter = 4 * k // count
         return z if quarter == 0 else (-b, a) if quarter == 1 else (-a, -b) if quarter == 2 else (b, -a)
-    root = _roots_of_unity(count, gmpy2.get_context().precision)[k]
-    c, s = +root.real, +root.imag
+    c, s = root_of_unity(count, k)
     return a * c - b * s, a * s + b * c
 
 

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import gmpy2
 
+from harness.shadow.tape.special import through_mpmath
+
 # Extra bits for a result made in two steps, so that it is as good as rounded once.
 _GUARD_BITS = 40
 
@@ -20,12 +22,14 @@ def wider(bits: int) -> Any:
 def _root_power(x: Any, exponent: int) -> Any:
     """sqrt(x)**exponent. MPFR's own x**1.5, the power in every gravity problem, is ten times slower."""
     context = wider(gmpy2.get_context().precision)
-    return +context.pow(context.sqrt(x), exponent)
+    return +context.pow(context.sqrt(x if x else abs(x)), exponent)
 
 
 def _remainder(x: Any, y: Any) -> Any:
     rest = gmpy2.fmod(x, y)
-    return rest + y if rest and (rest < 0) != (y < 0) else rest
+    if rest == 0:
+        return gmpy2.copy_sign(rest, y)
+    return rest + y if (rest < 0) != (y < 0) else rest
 
 
 def _floor_divide(x: Any, y: Any) -> Any:
@@ -89,7 +93,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     **SPECIAL,
     "where": lambda condition, x, y: x if condition else y,
     # These are `Fixed`.
-    "integer_power": operator.pow,
+    "integer_power": lambda x, count: x ** (count if x else gmpy2.mpfr(count)),  # The first loses −0.
     "root_power": _root_power,
     "jn": lambda x, order: gmpy2.jn(order, x),
     "yn": lambda x, order: gmpy2.yn(order, x),
@@ -135,5 +139,6 @@ def _difference_quotient(arguments: tuple[Any, ...], parameter: tuple[Operation,
 
 _VARIADIC: dict[str, Callable[[tuple[Any, ...], Any], Any]] = {
     "linear": lambda arguments, linear_map: linear_map(arguments),
+    "mpmath": through_mpmath,
     "partial": _difference_quotient,
 }

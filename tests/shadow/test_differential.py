@@ -1,0 +1,301 @@
+"""The stand-ins against NumPy, SciPy and Python themselves: values, signs of zero, types and aliasing."""
+
+# ruff: noqa: E501
+
+import cmath
+import math
+import random
+import warnings
+
+import numpy as np
+import pytest
+import scipy.fft
+import scipy.fftpack
+import scipy.integrate
+import scipy.linalg
+import scipy.ndimage
+import scipy.signal
+import scipy.special
+
+import harness
+from harness.arithmetic.systems import Mpfr
+from harness.shadow.errors import LeakError
+from harness.shadow.plain import UserFunction
+from harness.shadow.precise import PreciseFunction
+from harness.shadow.tape.special import FORMULAS
+
+LIBRARIES = {"np": np, "math": math, "cmath": cmath, "scipy": scipy, "__name__": "__main__"}
+# The results of an expression are padded to this many complex numbers. The last two are its type and size.
+WIDTH = 66
+PRELUDE = f"""
+def f(t, state):
+    x, z = state[:6].real.copy(), state[6:12].copy()
+    a, b, u, v = x[0], x[1], z[0], z[1]
+    {{}}
+    out = np.zeros({WIDTH}, complex)
+    out[:np.size(r)] = np.ravel(r)
+    out[-2:] = np.iscomplexobj(r), np.size(r) + np.ndim(r) / 8
+    return out
+"""
+
+
+def both(code, state, **constants):
+    """What code that sets r gives in the libraries themselves, and on precise numbers of 53 bits."""
+    names = LIBRARIES | constants
+    exec(PRELUDE.format(code if "r = " in code else f"r = {code}"), names)
+    user, y = UserFunction(names["f"], "f", (), WIDTH, is_complex=True), np.zeros(WIDTH, complex)
+    y[:12] = state
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        wanted = user(0.5, y.view(float))
+        with Mpfr(53).active():
+            found = PreciseFunction(user).attempt(Mpfr(53).number(0.5), Mpfr(53).numbers(y.view(float)))
+    return wanted, np.array([float(x) for x in found])
+
+
+UNARY = """-{} abs({}) np.sqrt({}) np.exp({}) np.log({}) np.sin({}) np.cos({}) np.tan({}) np.sinh({})
+    np.cosh({}) np.tanh({}) np.conj({}) np.real({}) np.imag({}) np.angle({}) np.square({}) np.reciprocal({})
+    np.sign({}) np.log10({}) np.log1p({}) np.expm1({}) np.rint({}) np.sum({}) np.mean({}) {}**2 {}**3 {}**-2
+    {}**5 {}.astype(complex) {}.real {}.imag np.array([{}])[0]"""
+BINARY = "{}+{} {}-{} {}*{} {}/{} {}*{} np.where(x>0,{},{})"
+REAL_UNARY = "np.floor({}) np.ceil({}) np.trunc({}) np.cbrt({}) np.arctan({}) np.arcsinh({}) {}**0.5 {}**1.5"
+REAL_BINARY = (
+    "{}%{} {}//{} np.fmod({},{}) np.copysign({},{}) np.arctan2({},{}) np.hypot({},{}) np.heaviside({},{})"
+)
+CONSTANTS = [
+    "2",
+    "-2.0",
+    "0.0",
+    "-0.0",
+    "1j",
+    "-1j",
+    "(1-0.5j)",
+    "0j",
+    "np.float64(-1.5)",
+    "np.complex128(-2)",
+]
+# Zeros of both signs, and values on the axes, where the branch cuts lie.
+PARTS = [0.0, -0.0, 1.0, -1.0, 0.5, -2.0, 0.375, -1.25]
+
+
+def expression(rng, depth):
+    if not depth:
+        return rng.choice("abuvxz")
+    operand, kind = f"({expression(rng, depth - 1)})", rng.random()
+    if kind < 0.45:
+        return rng.choice(UNARY.split()).format(operand)
+    if kind < 0.55:
+        return rng.choice(REAL_UNARY.split()).format(f"{operand}.real")
+    if kind < 0.65:
+        return rng.choice(REAL_BINARY.split()).format(f"{operand}.real", rng.choice(["b", "x", "(-0.75)"]))
+    other = rng.choice([f"({expression(rng, depth - 1)})", f"({rng.choice(CONSTANTS)})"])
+    return rng.choice(BINARY.split()).format(*rng.sample([operand, other], 2))
+
+
+def test_random_expressions_have_numpys_values_types_and_signs_of_zero():
+    rng, compared, failures = random.Random(11), 0, []
+    for _ in range(COUNT := 600):
+        code = expression(rng, rng.choice([1, 1, 2, 2, 3]))
+        state = [complex(rng.choice(PARTS), rng.choice(PARTS)) for _ in range(12)]
+        wanted, found = both(code, state)
+        # With an infinity or NaN a step is rejected, whichever it is.
+        finite = np.repeat(np.isfinite(wanted.view(complex)) & np.isfinite(found.view(complex)), 2)
+        zeros = finite & (wanted == 0) & (found == 0)
+        compared += finite.all()
+        if (
+            not np.allclose(found[finite], wanted[finite], rtol=1e-12, atol=1e-14)
+            or (np.signbit(found[zeros]) != np.signbit(wanted[zeros])).any()
+        ):
+            failures.append((code, state, wanted[:12], found[:12]))
+    assert not failures and compared > 0.75 * COUNT
+
+
+RANDOM = np.random.default_rng(5)
+STATE = RANDOM.normal(size=24).view(complex)
+TABLES = {
+    "A": RANDOM.normal(size=(6, 6)),
+    "C": RANDOM.normal(size=(6, 12)).view(complex),
+    "W": RANDOM.normal(size=(4, 5)),
+}
+ASSUMPTIONS = ["gen", "sym", "her", "pos"]
+if tuple(map(int, scipy.__version__.split(".")[:2])) >= (1, 15):
+    ASSUMPTIONS += ["diagonal", "tridiagonal", "upper triangular", "lower triangular", "banded"]
+# In these, y stands for the real vector x and for the complex vector z in turn.
+EITHER = [
+    *(f"np.correlate(y, C[0, :4], '{mode}')" for mode in ("valid", "same", "full")),
+    "np.correlate(C[0, :4], y, 'full')",
+    "np.convolve(y, z[:3], 'same')",
+    "np.vdot(y, z) + np.inner(y, z) + y @ C @ y",
+    "A @ y + y @ A + C @ y",
+    "A @ np.outer(y, z)",
+    *(
+        f"scipy.linalg.solve(C + 9 * np.eye(6) - 1j * np.diag(C.imag.diagonal()), y, {lower}, assume_a='{kind}')"
+        for kind in ASSUMPTIONS
+        for lower in (False, True)
+    ),
+    "scipy.linalg.solve(A + np.diag(y), x, transposed=not np.iscomplexobj(y))",
+    *(f"scipy.linalg.solve_triangular(C, y, {options})" for options in ("1", "'C', True", "unit_diagonal=True")),
+    "scipy.linalg.solve_banded((1, 2), A[:4], y)",
+    "scipy.linalg.expm(np.outer(y[:3], x[3:]) + A[:3, :3])",
+    "scipy.linalg.expm(A[:2, :2] * y[0] / 99)",
+    "np.linalg.cholesky(np.outer(y, y.conj()) + np.eye(6) + np.triu(A, 1))",
+    "scipy.linalg.cholesky(np.outer(y, y.conj()) + np.eye(6) + np.tril(A, -1))",
+    *(
+        f"r = {library}.linalg.lstsq({matrix}, {side}); r = np.r_[np.ravel(r[0]), r[1], r[2]]"
+        for library in ("np", "scipy")
+        for matrix, side in [("A[:, :4]", "y"), ("A[:4] + y", "x[:4]"), ("A[:, :2] * y[0]", "W.T[[0, 1, 2, 3, 4, 0]]")]
+    ),
+    "np.linalg.lstsq(A[:, [0, 1, 1]], y)[0]",
+    "np.linalg.pinv(A[:4] + y)",
+    "[np.linalg.norm(A + y, p) for p in (1, np.inf, 'fro')]",
+    *(
+        f"scipy.signal.convolve2d(y.reshape(2, 3), {kernel}, '{mode}', '{edge}')"
+        for kernel in ("W", "C[:2, :2]")
+        for mode, edge in (("valid", "fill"), ("same", "fill"), ("full", "wrap"), ("same", "symm"))
+    ),
+    *(f"scipy.signal.convolve(y, W[0, :4], '{mode}')" for mode in ("valid", "same", "full")),
+    "scipy.signal.fftconvolve(W[0, :3], y, 'same')",
+    *(f"scipy.ndimage.{name}(y, C[0, :4])" for name in ("correlate", "convolve", "correlate1d", "convolve1d")),
+    *(f"np.fft.{name}(y, {n})" for name in ("fft", "ifft", "irfft") for n in (None, 5, 9, 12, 32)),
+    *(f"scipy.fft.{name}(y.reshape(2, 3), axis=0, norm='{norm}')" for name in ("fft", "ifft") for norm in ("ortho", "forward")),
+    *(f"np.fft.{name}(y.reshape(3, 2))" for name in ("fft2", "ifftn", "irfft2")),
+    "np.fft.irfftn(y.reshape(2, 3), (3, 5), (1, 0))",
+    *(
+        f"scipy.{name}(y, {kind}, norm={norm})"
+        for name in ("fft.dct", "fft.idst", "fftpack.idct", "fftpack.dst")
+        for kind in (1, 2, 3, 4)
+        for norm in (None, "'ortho'")
+    ),
+    "scipy.fftpack.ifft(scipy.fftpack.fft(y, 8) * z[0])",
+    *(f"scipy.fftpack.diff(y[:{n}], {order}, period=3)" for n in (5, 6) for order in (1, 2, 3, -1)),
+    "scipy.fftpack.hilbert(y)",
+    "np.nan_to_num(y) + np.round(99 * y, -1) + np.round(y, 1) + np.var(y) + np.cumsum(y) + np.angle(y, True)",
+    "np.isclose(y, z) * 1.0",
+    "y ** 0.5 + (y + 0j) ** x + 2 ** y + z ** -1",
+    # Types: what is stored takes the type of the array.
+    "r = np.zeros(2, complex); r[0] = y[0]; r[1] = -2; r = np.sqrt(r)",
+    "r = np.zeros(6, y.dtype); r[0] = -abs(a); r[1:] = z[1:]",
+    "r = np.zeros(6); r[:] = y; r[0] = np.complex128(1 + 1j)",
+    "r = np.empty_like(y); r.fill(-abs(a)); r = r * 1",
+    "r = y.copy(); np.copyto(r, x); np.put(r, 0, b); np.putmask(r, x > 0, -1.0)",
+    "r = np.outer(y, y); np.fill_diagonal(r, a)",
+    "r = y.copy(); np.multiply(x, x, out=r)",
+    "np.insert(y, 0, z[:1])",
+    "np.sqrt(np.concatenate([-abs(x), y * y]))",
+    "np.sqrt(np.array([-abs(a), y[0] * y[0], -1 + 0j]))",
+    "np.pad(y, 1) + np.array([1, y[0], True, 2, 3, 4, 5, 6]) ** -1",
+    "np.piecewise(y, [x > 0], [lambda w: w * 2, -1])",
+    "np.vectorize(lambda w: 0 if w.real < 9 and w.real == a else 3 * w.real)(np.r_[a, y])",
+    "np.vectorize(lambda w: w, otypes=[complex])(y)",
+    "np.vectorize(lambda w: (w, int(3 * w.real)))(y)",
+    # Aliasing: a write through the result reaches y only where NumPy's does.
+    *(
+        f"w = {alias}; w[0] = 7; r = y"
+        for alias in [
+            "y.astype(y.dtype, copy=False)", "y.astype(complex, copy=False)", "y.astype(y.dtype)", "y.conj()",
+            "np.conj(y)", "np.asarray(y)", "np.asarray(y, complex)", "np.asarray(y, copy=True)", "np.array(y)",
+            "np.ascontiguousarray(y[::2])", "np.ascontiguousarray(y)", "np.copy(y)", "+y", "y.ravel()",
+            "y.flatten()", "np.asfortranarray(y.reshape(2, 3))", "np.array(y.reshape(2, 3), order='F').ravel()",
+            "np.atleast_2d(y)", "np.flip(y)", "np.roll(y, 0)", "np.squeeze(y)", "y.view()", "np.split(y, 2)[1]",
+            "y.reshape(2, 3).T.reshape(6)", "np.clip(x, -9, 9)", "np.where(True, y, y)", "y ** 1",
+        ]
+    ),
+]  # fmt: skip
+REAL = [
+    *(f"np.fft.rfft(x, {n})" for n in (None, 1, 2, 5, 9, 12, 64)),
+    "np.fft.rfftn(x.reshape(2, 3))",
+    *(f"scipy.fftpack.{name}(x, {n})" for name in ("rfft", "irfft") for n in (None, 5, 8)),
+    "np.interp(9 * x, [0.3, 2, 1], [1, 2, 4], period=3)",
+    "np.r_[np.divmod(x, b)] + np.r_[np.modf(9 * x)]",
+    "scipy.integrate.simpson(x, dx=0.1) + scipy.ndimage.gaussian_filter1d(x, 1) + scipy.ndimage.uniform_filter(x)",
+    "np.tile(A, (9, 9))[:50] @ np.tile(x, 9)",
+    "[scipy.special.lambertw(abs(a)), scipy.special.zeta(2 + a * a), scipy.special.legendre(3)(a)]",
+    "scipy.special.polygamma(2, x * x) + scipy.special.zeta(3, x * x)",
+    *(f"scipy.special.spherical_{kind}n(2, abs(x))" for kind in "jyik"),
+    "scipy.special.xlog1py(x, x * x) + scipy.special.entr(x * x) + scipy.special.log_expit(x) + scipy.special.cosm1(x)",
+    # Python's floats and truth values are not NumPy's.
+    "[(math.cos(a) < 2) + (float(b) < 9), (a < 9) + (b < 9), (math.cos(a) < A[0, 0] + 9) + True]",
+    "[sum(w < 9 for w in x.tolist()), -(a.item() * 2 < 99), ~(a < 9), (max(math.cos(a), 0) < 2) + True]",
+    *(
+        f"try: r = {risk}\n    except ({errors}): r = 7"
+        for risk, errors in [
+            ("math.sqrt(-a * a)", "ValueError"),
+            ("math.log(a - a)", "ValueError"),
+            ("math.exp(999 + a)", "OverflowError"),
+            ("1 / float(a - a)", "ZeroDivisionError"),
+            ("1 / (1 + 1 / (a - a))", "ZeroDivisionError"),
+        ]
+    ),
+    "[cmath.sqrt(-a * a), cmath.log(u, 2), cmath.rect(a, b), *math.modf(9 * a)]",
+]
+
+
+@pytest.mark.parametrize(
+    "code",
+    [*(f"y = {name}; {'' if 'r = ' in code else 'r = '}{code}" for code in EITHER for name in "xz"), *REAL],
+)
+def test_a_routine_is_the_librarys(code):
+    wanted, found = both(code, STATE, **TABLES)
+    np.testing.assert_allclose(found, wanted, rtol=1e-11, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "name", sorted({name.partition(".")[0] for name in FORMULAS} - {"zeta", "polygamma", "lambertw"})
+)
+def test_a_special_function_is_scipys(name):
+    function = getattr(scipy.special, name)
+    whole = name.startswith("eval_") or name in ("kn", "expn")
+    arguments = ["3" if whole and not k else f"abs(np.tanh(x[{k}]))" for k in range(function.nin)]
+    wanted, found = both(
+        f"np.array(np.atleast_1d(scipy.special.{name}({', '.join(arguments)})[:3]))"
+        if function.nout > 1
+        else f"scipy.special.{name}({', '.join(arguments)})",
+        STATE,
+    )
+    np.testing.assert_allclose(found, wanted, rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("code", "reason"),
+    [
+        (
+            "scipy.ndimage.convolve(x, W[0], origin=1)",
+            "convolve has no precise counterpart with the options origin",
+        ),
+        ("np.nan_to_num(x, copy=False)", "with the options copy"),
+        ("np.linalg.lstsq(A, x)[3][0]", "the singular values from lstsq"),
+        ("np.linalg.lstsq(np.outer(x, x), x)[0]", "lower rank"),
+        ("np.arcsin(z)", "arcsin is compiled code"),
+        ("scipy.special.lambertw(u)", "only where its value is real"),
+    ],
+)
+def test_what_is_not_followed_is_refused_with_its_reason(code, reason):
+    with pytest.raises(LeakError, match=reason):
+        both(code, STATE, **TABLES)
+
+
+def stored_in_a_complex_array(t, y):
+    z = np.zeros(1, complex)
+    z[0] = 1 - t
+    return abs(np.sqrt(z))
+
+
+@pytest.mark.parametrize(
+    ("f", "wanted"),
+    [
+        (lambda t, y: [np.sqrt(-2.0 * (t - 1 + 0j)).imag], 2 * math.sqrt(2) / 3),
+        (stored_in_a_complex_array, 4 / 3),
+    ],
+    ids=["side of the cut", "complex storage"],
+)
+def test_the_reference_takes_the_root_that_numpy_takes(f, wanted, no_true_solution):
+    run = harness.run("dp54", harness.problem(f, (0, 2), [0.0]), tol=1e-9)
+    assert float(run.y_reference[0]) == pytest.approx(wanted, abs=1e-6) and run.roundoff_error < 1e-12
+
+
+def test_vectorize_truncates_as_numpy_does_and_is_pointed_out(no_true_solution):
+    problem = harness.problem(
+        lambda t, y: np.vectorize(lambda v: max(v, 0))([1 - t, t / 2]), (0, 2), [0.0, 0.0]
+    )
+    with pytest.warns(harness.HarnessWarning, match=r"line \d+.*truncates.*a bug in f, not roundoff"):
+        assert harness.run("rk4", problem, steps=7).roundoff_error < 1e-15
+    assert len(problem.remarks) == 1
