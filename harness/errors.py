@@ -4,7 +4,10 @@ import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
+
+_ASSUMPTIONS: ContextVar[list[str]] = ContextVar("assumptions")
 
 
 class InputError(ValueError):
@@ -30,6 +33,24 @@ def located(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from error
+
+
+@contextmanager
+def reading(source: object) -> Iterator[None]:
+    """Like `located`. If the block succeeds, each assumption that it made becomes a warning."""
+    token = _ASSUMPTIONS.set(made := list[str]())
+    try:
+        with located(source):
+            yield
+    finally:
+        _ASSUMPTIONS.reset(token)
+    for assumption in dict.fromkeys(made):
+        warn(f"{source}: {assumption}")
+
+
+def assume(assumption: str) -> None:
+    """Record what a reader had to guess, for the enclosing `reading`."""
+    _ASSUMPTIONS.get([]).append(assumption)
 
 
 def quoted(text: str, width: int = 60) -> str:

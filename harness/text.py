@@ -5,6 +5,7 @@ import math
 import re
 import tomllib
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +22,17 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _LOOKALIKES = str.maketrans(
-    {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u2009": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""}
+    {
+        **dict.fromkeys("\u2212\u2013\u2010\u2011", "-"),
+        **dict.fromkeys("\u00a0\u2009\u202f\u3000", " "),
+        **dict.fromkeys("\u200b\ufeff", ""),
+        **dict.fromkeys("\u2044\u2215", "/"),
+        **{chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)},  # full-width forms
+    }
 )
+# Bytes that a Western text hardly holds: some that its code page lacks, three letters with accents in a row,
+# or one before a backslash, which is the second byte of many characters in the East Asian code pages.
+_NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{3}|[\x80-\xff]\\|(?:[\x82\x83].){2}")
 
 
 def read_bytes(path: str | Path) -> bytes:
@@ -38,7 +48,7 @@ def read_bytes(path: str | Path) -> bytes:
 
 
 def decode(data: bytes, source: str) -> str:
-    """Text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or a Western code page."""
+    """Text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or a Western or East Asian code page."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:64]:
         encoding = "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
@@ -49,8 +59,15 @@ def decode(data: bytes, source: str) -> str:
     except UnicodeDecodeError as error:
         if encoding is not None:
             raise InputError(f"{source} is not valid {encoding} text. Save it again as UTF-8.") from error
-        text = data.decode("cp1252", errors="replace")
+        text = _from_code_page(data)
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _from_code_page(data: bytes) -> str:
+    for encoding in ("cp932", "gbk", "cp950", "cp949") if _NOT_WESTERN.search(data) else ():
+        with suppress(UnicodeDecodeError):
+            return data.decode(encoding)
+    return data.decode("cp1252", errors="replace")
 
 
 def read_text(path: str | Path) -> str:
@@ -59,7 +76,7 @@ def read_text(path: str | Path) -> str:
 
 
 def plain_signs(text: str) -> str:
-    """Text with typographic minus signs and spaces replaced by those of a keyboard."""
+    """Text with typographic minus signs, spaces and full-width forms replaced by those of a keyboard."""
     return text.translate(_LOOKALIKES)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import gmpy2
 
-from harness.arithmetic.exact import Exact, Radical, power
+from harness.arithmetic.exact import Exact, Radical, approximate, power
 from harness.errors import InputError, quoted
 from harness.text import plain_signs
 
@@ -18,11 +18,15 @@ MAX_NESTING = 50
 MAX_ROOT = 64
 _MAX_BITS = 7 * MAX_DIGITS
 
-_NUMBER = r"(\d++\.?+\d*+|\.\d++)(?:[eEdDqQ]([-+]?\d++))?"
-_SIGNED_NUMBER = re.compile(rf"([-+]?){_NUMBER}", re.ASCII)
-_TOKEN = re.compile(rf"(?P<number>{_NUMBER})|(?P<name>[A-Za-z_]\w*)|\*\*|\S", re.ASCII)
+_NUMBER = r"([0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eEdDqQ]([-+]?[0-9]++))?"
+PLAIN_NUMBER = re.compile(rf"([-+]?){_NUMBER}", re.ASCII)
+_TOKEN = re.compile(rf"(?P<number>{_NUMBER})|(?P<name>[^\W\d]\w*)|\*\*|\S")
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _ROOTS = {"sqrt": 2, "Sqrt": 2, "cbrt": 3}
+FUNCTIONS = (*_ROOTS, "cos", "sin", "tan", "acos", "asin", "atan", "exp", "log")
+# These functions have no exact value, and are rounded to this many places. π has 30 more, so that a rational
+# value such as cos(π/3) comes out exactly.
+PLACES = 100
 
 # Gives the value of a name, or of a call when it comes with arguments.
 Resolver = Callable[[str, list[Any] | None], Any]
@@ -34,14 +38,50 @@ def parse_exact(text: str) -> Exact:
     >>> parse_exact("1.5D-3"), parse_exact("(7 - 21^(1/2))/14")
     (Fraction(3, 2000), 1/2 - 1/14*sqrt(21))
     """
-    text = plain_signs(text).strip()
-    if plain := _SIGNED_NUMBER.fullmatch(text):
+    text = plain_signs(text).strip().replace("//", "/")
+    if plain := PLAIN_NUMBER.fullmatch(text):
         return _decimal(*plain.groups())
 
-    def refuse(name: str, _arguments: list[Any] | None) -> Any:
-        raise InputError(f"{quoted(name)} is not a number. Write decimals, fractions and sqrt(...) only.")
+    value: Exact = evaluate(text, lambda name, _arguments: constant_named(name))
+    return value
 
-    value: Exact = evaluate(text, refuse)
+
+def constant_named(name: str) -> Fraction:
+    """π, which is the only name that stands for a number."""
+    if name not in ("pi", "Pi", "PI", "M_PI", "π"):
+        raise InputError(
+            f"{quoted(name)} is not a number. Write decimals, fractions, pi, sqrt(...) or cos(...)."
+        )
+    with gmpy2.context(precision=5 * PLACES):
+        return _rounded(gmpy2.const_pi(), PLACES + 30)
+
+
+def apply_function(name: str, arguments: list[Any]) -> Exact:
+    """One of `FUNCTIONS`. A root is exact."""
+    if len(arguments) != 1 or not isinstance(x := arguments[0], Fraction | Radical):
+        raise InputError(f"{name} takes one number.")
+    if name in _ROOTS:
+        return _raise_to(x, Fraction(1, _ROOTS[name]))
+    with gmpy2.context(precision=5 * PLACES):
+        close = approximate(x, 5 * PLACES)
+        value = (
+            getattr(gmpy2, name)(gmpy2.mpfr(gmpy2.mpq(close.numerator, close.denominator)))
+            if abs(close) < 10**6
+            else None
+        )
+        if value is None or not abs(value) < 10**20:
+            raise InputError(f"{name} has no finite real value of moderate size there. Check its argument.")
+        return _rounded(value, PLACES)
+
+
+def _rounded(value: Any, places: int) -> Fraction:
+    return Fraction(int(gmpy2.rint(value * 10**places)), 10**places)
+
+
+def limit_size(value: Any) -> Any:
+    """The value, unless it is a number with too many digits."""
+    if isinstance(value, Fraction | Radical) and size_in_bits(value) > _MAX_BITS:
+        raise _too_large()
     return value
 
 
@@ -67,10 +107,11 @@ def _decimal(sign: str, mantissa: str, exponent: str | None) -> Fraction:
     return Fraction(digits * 10**shift) if shift >= 0 else Fraction(digits, 10**-shift)
 
 
-def _size(value: Exact) -> int:
-    """Bits needed to write the value down."""
+def size_in_bits(value: Exact) -> int:
     if isinstance(value, Radical):
-        return sum(_size(a) + sum(_size(base) for base, _ in monomial) for monomial, a in value.terms)
+        return sum(
+            size_in_bits(a) + sum(size_in_bits(base) for base, _ in monomial) for monomial, a in value.terms
+        )
     return value.numerator.bit_length() + value.denominator.bit_length()
 
 
@@ -84,7 +125,7 @@ def _raise_to(base: Any, exponent: Any) -> Exact:
     if exponent.denominator > MAX_ROOT:
         raise InputError(f"Roots past the {MAX_ROOT}th are not read. Give the value as a long decimal.")
     most = MAX_ROOT if isinstance(base, Radical) else MAX_EXPONENT
-    if abs(exponent) > most or _size(base) * abs(exponent) > _MAX_BITS:
+    if abs(exponent) > most or size_in_bits(base) * abs(exponent) > _MAX_BITS:
         raise _too_large()
     return power(base, exponent)
 
@@ -116,9 +157,7 @@ class _Reader:
     def _chain(self, symbols: tuple[str, str], operand: Callable[[], Any]) -> Any:
         value = operand()
         while self._token in symbols:
-            value = _OPERATORS[self._advance()](value, operand())
-            if isinstance(value, Fraction | Radical) and _size(value) > _MAX_BITS:
-                raise _too_large()
+            value = limit_size(_OPERATORS[self._advance()](value, operand()))
         return value
 
     def sum(self) -> Any:
@@ -151,9 +190,7 @@ class _Reader:
             if self._token != "(":
                 return self._resolve(name, None)
             arguments = self._arguments()
-            if name in _ROOTS and len(arguments) == 1:
-                return _raise_to(arguments[0], Fraction(1, _ROOTS[name]))
-            return self._resolve(name, arguments)
+            return apply_function(name, arguments) if name in FUNCTIONS else self._resolve(name, arguments)
         self.expect("(", "a number, a name or '('")
         value = self.sum()
         self.expect(")", "')'")

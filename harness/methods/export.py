@@ -9,7 +9,7 @@ from typing import Any
 from harness.arithmetic.exact import Exact, format_exact
 from harness.errors import InputError, quoted, warn
 from harness.files import write_file
-from harness.methods.forms.butcher import butcher_form
+from harness.methods.forms.butcher import butcher_form, default_form
 from harness.methods.lookup import as_scheme
 from harness.methods.scheme import Scheme
 from harness.methods.tableau import tableau_of
@@ -47,7 +47,7 @@ def export(method: Any, path: str | Path, *, overwrite: bool = False) -> Path:
 
 
 def to_nodepy(method: Any) -> Any:
-    """The method as a nodepy object with exact coefficients, in Shu–Osher form unless it is a tableau."""
+    """The method as a nodepy object with exact coefficients, in Shu–Osher form if it is a recurrence."""
     try:
         import numpy as np
         import sympy
@@ -68,7 +68,9 @@ def _json_text(scheme: Scheme) -> str:
     vectors = {"b": tableau.b, "c": tableau.c, "e": tableau.e, "e_coarse": tableau.e_coarse}
     data: dict[str, Any] = {"name": scheme.name, "A": [_as_text(row, scheme.stages) for row in tableau.A]}
     data |= {key: _as_text(row) for key, row in vectors.items() if row is not None}
-    if not is_butcher(scheme):
+    if tableau.error_filter is not None:
+        data["error_filter"] = format_exact(tableau.error_filter)
+    if scheme.lines != default_form(tableau, scheme.name).lines:
         data["scheme"] = scheme.body.split("\n")
     return _row_per_line(data) + "\n"
 
@@ -84,11 +86,15 @@ def _nodepy_arrays(scheme: Scheme) -> tuple[str, dict[str, Any]]:
     if tableau.e_coarse is not None:
         warn("nodepy has no place for error_coarse, so it is left out.")
     arrays: dict[str, Any] = {"c": _as_text(tableau.c)}
-    if is_butcher(scheme):
+    if scheme.is_implicit or is_butcher(scheme):
         arrays |= {"A": [_as_text(row, s) for row in tableau.A], "b": _as_text(tableau.b)}
     else:
         rows = _shu_osher_rows(scheme)
         arrays |= {"alpha": [_as_text(row[:s]) for row in rows], "beta": [_as_text(row[s:]) for row in rows]}
+    if scheme.is_implicit:
+        if tableau.e is not None:
+            warn("nodepy has no class for an implicit pair, so the error estimate is left out.")
+        return "RungeKuttaMethod", arrays
     if tableau.bhat is None:
         return "ExplicitRungeKuttaMethod", arrays
     return "ExplicitRungeKuttaPair", {**arrays, "bhat": _as_text(tableau.bhat)}

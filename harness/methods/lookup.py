@@ -15,7 +15,7 @@ from harness.text import split_options
 MethodLike: TypeAlias = Any
 
 _SCIPY_NAMES = {"rk23": "bs32", "rk45": "dp54"}
-_IMPLICIT = ("radau", "bdf", "lsoda")
+_MULTISTEP = ("bdf", "lsoda")
 
 
 def as_scheme(method: MethodLike, form: str | None = None) -> Scheme:
@@ -79,10 +79,13 @@ def _from_text(text: str) -> Scheme:
 @lru_cache(maxsize=64)
 def _built_in(spelled: str, form: str | None) -> Scheme:
     name, options = split_options(spelled, "rkc2-18:damping=2/13")
-    if name in _IMPLICIT:
+    if name in _MULTISTEP:
         raise InputError(
-            f"{spelled} is implicit, and only explicit methods can be run and analysed. Try RK45."
+            f"{spelled} is a multistep solver, so it has no Runge-Kutta scheme. `harness check` and `harness "
+            "diagnose` can examine its solves. For a stiff problem, run radau-3."
         )
+    if name == "radau":
+        raise InputError("Give the number of stages. SciPy's Radau has the coefficients of radau-3.")
     entry = entry_of(name)
     if form == "neville" and entry and entry.has_neville:
         return Scheme(f"{spelled.lower()}@{form}", natural_lines(name, options, neville=True))

@@ -139,7 +139,8 @@ def _row(folder: Path, known: Mapping[str, Any]) -> dict[str, Any] | None:
     if not re.fullmatch("[0-9a-f]{16}", run := known["run"]):
         raise ValueError(f"{run} is not the name of a run")
     row, found = (files.read_json(folder / files.RUNS / run / name) for name in (store.ROW, store.DIAGNOSIS))
-    return {**known, **row, "cause": found.get("cause")} if row else None
+    # A run's `reference` is the one that it used, so a run that failed has none.
+    return {**known, "reference": None, **row, "cause": found.get("cause")} if row else None
 
 
 def export_tables(folder: Path) -> Results:

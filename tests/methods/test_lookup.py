@@ -62,7 +62,7 @@ def test_tableaus_agree_with_nodepy(ours, theirs):
         ("euler-extrap-4:sequence=fast", "bulirsch"),
         ("rk4@neville", "euler-extrap-P"),
         ("rk4@bucher", "butcher"),
-        ("Radau", "implicit"),
+        ("Radau", "radau-3"),
         ("missing.rk", "missing.rk"),
         ("", "Unknown method"),
     ],

@@ -124,6 +124,22 @@ def test_the_stored_sample_of_format_1_opens():
     assert set(pd.read_csv(SAMPLE / "summary.csv").columns) <= set(results.summary.columns)
 
 
+@pytest.mark.parametrize("name", ["sample", "sample_run"])
+def test_a_folder_that_release_0_1_0_wrote_opens_whole(name):
+    """Both were written by commit 50665d4, with the commands in their manifests, less the figures."""
+    folder = Path(shutil.copytree(SAMPLE.with_name(name), "o"))
+    before, results = contents(folder), load(folder)
+    stored = pd.read_parquet(folder / "summary.parquet")
+    pd.testing.assert_frame_equal(
+        results.summary[stored.columns], stored, check_dtype=False, check_exact=True
+    )
+    for path in folder.glob("runs/*/*.parquet"):
+        pd.testing.assert_frame_equal(results.table(path.parent.name, path.stem), pd.read_parquet(path))
+    assert set(results.summary["variant"]) == {""}
+    assert contents(folder) == before
+    assert "bs32" in harness.write_report(folder).read_text("utf-8")
+
+
 @pytest.mark.parametrize(
     ("change", "said"),
     [

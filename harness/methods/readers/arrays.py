@@ -7,12 +7,12 @@ from fractions import Fraction
 from typing import Any
 
 from harness.arithmetic.exact import Exact
-from harness.errors import InputError, warn
-from harness.methods.forms.butcher import butcher_form
+from harness.errors import InputError, assume, warn
+from harness.methods.forms.butcher import butcher_form, default_form
 from harness.methods.language import parse_scheme
 from harness.methods.order import orders
 from harness.methods.readers.entries import Entries, is_vector, rows_of, simple_fractions
-from harness.methods.readers.recurrences import recurrence_of, with_nodes_and_estimator
+from harness.methods.readers.recurrences import implicit_tableau, recurrence_of, with_nodes_and_estimator
 from harness.methods.scheme import Scheme
 from harness.methods.tableau import Tableau, tableau_of
 
@@ -21,11 +21,12 @@ _SPELLINGS = {
     "A": "a",
     "b": "b weights",
     "c": "c nodes",
-    "bhat": "bhat bh d bembedded",
+    "bhat": "bhat bh d bembedded bemb bembed",
     "b2": "b2 b* bstar",  # second weights that may be of either order
-    "e": "e e5 btilde berror",
+    "e": "e e5 btilde berror berr er",
     "e_coarse": "ecoarse e3",
-    **{name: name for name in "alpha beta v gamma1 gamma2 gamma3 delta scheme".split()},  # noqa: SIM905
+    "error_filter": "errorfilter",
+    **{name: name for name in ("alpha", "beta", "v", "gamma1", "gamma2", "gamma3", "delta", "scheme")},
 }
 _NAMES = {spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _SECOND_WEIGHTS = ("e", "bhat", "b2")
@@ -36,7 +37,7 @@ _ZERO = Fraction(0)
 
 def array_name(label: str) -> str | None:
     """The array that a key or a heading stands for, if any."""
-    plain = label.lower().replace("\u0302", "hat")
+    plain = label.lower().replace("\u0302", "hat").replace("\u0303", "tilde")
     return _NAMES.get("".join(letter for letter in plain if letter not in " _-^"))
 
 
@@ -51,9 +52,13 @@ def from_arrays(items: Iterable[tuple[Any, Any]], name: str) -> Scheme:
     if "scheme" in arrays:
         return _written_scheme(arrays, name)
     arrays = _recover_fractions({key: rows_of(value, key) for key, value in arrays.items()})
+    if len(b := arrays.get("b", ())) == 2 and not is_vector(b) and not arrays.keys() & set(_SECOND_WEIGHTS):
+        arrays |= {"b": [b[0]], "b2": [b[1]]}
     entries = Entries()
+    if (solved := implicit_tableau(arrays, entries)) is not None:
+        arrays = {key: value for key, value in (solved | arrays).items() if key not in ("alpha", "beta")}
     if (scheme := recurrence_of(arrays, entries, name)) is None:
-        return butcher_form(_higher_order_first(_tableau(arrays, entries), arrays), name)
+        return default_form(_higher_order_first(_tableau(arrays, entries), arrays), name)
     if "A" in arrays and "b" in arrays and not is_vector(arrays["A"]):
         implied, stated = tableau_of(scheme), _tableau(arrays, entries)
         if any(map(_differ, (*implied.A, implied.b), (*stated.A[: implied.stages], stated.b))):
@@ -109,9 +114,15 @@ def _tableau(arrays: Mapping[str, Any], entries: Entries) -> Tableau:
         for key in _SECOND_WEIGHTS
         if key in vectors
     ]
-    if any(_differ(estimators[0], other) for other in estimators[1:]):
+    # Only the size of an estimate is used, so its sign does not matter.
+    if any(_differ(estimators[0], e) and _differ(estimators[0], (-x for x in e)) for e in estimators[1:]):
         raise InputError("Its sets of error weights disagree. Keep only bhat, or only e, which is b - bhat.")
-    return Tableau.from_rows(A, b, c, estimators[0] if estimators else None, vectors.get("e_coarse"))
+    tableau = Tableau.from_rows(A, b, c, estimators[0] if estimators else None, vectors.get("e_coarse"))
+    if "error_filter" in arrays:
+        return replace(
+            tableau, error_filter=next(iter(entries.vector(arrays["error_filter"], "error_filter")), None)
+        )
+    return tableau
 
 
 def _square_or_triangle(A: list[list[Exact]], s: int) -> list[list[Exact]]:
@@ -121,6 +132,13 @@ def _square_or_triangle(A: list[list[Exact]], s: int) -> list[list[Exact]]:
         return [flat[i * s : (i + 1) * s] for i in range(s)]
     if is_vector(A) and len(flat) == s * (s - 1) // 2:
         return [flat[i * (i - 1) // 2 : i * (i + 1) // 2] for i in range(s)]
+    if (
+        len(A) == s > 1
+        and all(len(row) == s and not any(row[: i + 1]) for i, row in enumerate(A))
+        and any(flat)
+    ):
+        assume("A has entries only above its diagonal, so it was taken as stored by columns.")
+        return [list(column) for column in zip(*A, strict=True)]
     if len(A) == s - 1 > 1 and not any(A[0]):
         raise InputError(f"b has {s} entries but A has {len(A)} rows. Is a row missing?")
     return A
@@ -134,6 +152,7 @@ def _higher_order_first(tableau: Tableau, arrays: Mapping[str, Any]) -> Tableau:
     # Weights that do not even reach order 1 hold a typo, which a swap would hide.
     if other is None or not 0 < order < other:
         return tableau
+    assume(f"Its second weights have order {other} and its first {order}, so the second are propagated.")
     return replace(tableau, b=tableau.bhat, e=tuple(-e for e in tableau.e))
 
 

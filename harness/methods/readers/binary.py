@@ -1,5 +1,6 @@
-"""Methods in NumPy's .npz and MATLAB's .mat files. Sizes are checked before anything is unpacked."""
+"""Methods in .npz, .mat and .xlsx files. Sizes are checked before anything is unpacked."""
 
+import csv
 import io
 import math
 import struct
@@ -7,15 +8,20 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from datetime import date, time
+from itertools import islice
 from typing import Any
 
-from harness.errors import InputError
+from harness.errors import InputError, assume
 from harness.methods.readers.arrays import array_name
-from harness.methods.readers.entries import MAX_ROWS, too_many_stages
+from harness.methods.readers.entries import MAX_ROWS, simple_fractions, too_many_stages
+from harness.text import plain_signs
 
 # Five arrays of float64 at the most stages allowed.
 MAX_UNPACKED_BYTES = 256 * 2**20
+# openpyxl reads a few megabytes per second.
+_MAX_WORKBOOK_BYTES = 16 * 2**20
 # From MathWorks' "MAT-File Format": the header's length, and the type of a compressed element.
 _MAT_HEADER, _MAT_COMPRESSED = 128, 15
 _MAT_NUMERIC = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
@@ -26,8 +32,8 @@ def npz_arrays(data: bytes) -> list[tuple[str, Any]]:
 
     arrays = []
     with _damage_reported("an .npz"), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if any(name.startswith("xl/") or name == "mimetype" for name in archive.namelist()):
-            raise InputError("It is a spreadsheet. Save it as CSV, with the coefficients formatted as text.")
+        if "mimetype" in archive.namelist():
+            raise InputError("It is an OpenDocument file. Save it as .xlsx or as CSV.")
         members = [
             member for member in archive.infolist() if array_name(member.filename.removesuffix(".npy"))
         ]
@@ -72,6 +78,62 @@ def mat_arrays(data: bytes) -> list[tuple[str, Any]]:
     return [(name, loaded[name]) for name in names]
 
 
+def is_workbook(data: bytes) -> bool:
+    with suppress(Exception), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        return any(name.startswith("xl/") for name in archive.namelist())
+    return False
+
+
+def workbook_text(data: bytes) -> str:
+    """The cells of a workbook as CSV: those of the sheets named A, b and so on, or else of the first one."""
+    with _damage_reported("an .xlsx"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        _limit_unpacked(sum(member.file_size for member in archive.infolist()), _MAX_WORKBOOK_BYTES)
+        values, formulas = _sheets(data, computed=True), _sheets(data, computed=False)
+    # A workbook that a program wrote has formulas whose values were never computed.
+    sheets = {
+        title: [
+            [_cell(*pair, title) for pair in zip(*rows, strict=True)]
+            for rows in zip(cells, formulas[title], strict=True)
+        ]
+        for title, cells in values.items()
+        if any(cell is not None for row in formulas[title] for cell in row)
+    }
+    if sum(bool(array_name(title)) for title in sheets) > 1:
+        rows = [row for title, cells in sheets.items() if array_name(title) for row in ([title], *cells)]
+    else:
+        rows = next(iter(sheets.values()), [])
+        if len(sheets) > 1:
+            assume(f"Only its first sheet, {next(iter(sheets))}, was read.")
+    with suppress(LookupError):
+        rows = simple_fractions(rows)
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
+    return plain_signs(text.getvalue())
+
+
+def _sheets(data: bytes, computed: bool) -> dict[str, list[tuple[Any, ...]]]:
+    from openpyxl import load_workbook
+
+    sheets: dict[str, list[tuple[Any, ...]]] = {}
+    for sheet in load_workbook(io.BytesIO(data), read_only=True, data_only=computed).worksheets:
+        sheet.reset_dimensions()  # the stated ones may be wrong
+        sheets[sheet.title] = list(islice(sheet.iter_rows(values_only=True), 2 * MAX_ROWS + 1))
+        if len(sheets[sheet.title]) > 2 * MAX_ROWS or any(
+            len(row) > 2 * MAX_ROWS for row in sheets[sheet.title]
+        ):
+            raise too_many_stages(f"The sheet {sheet.title}")
+    return sheets
+
+
+def _cell(value: Any, formula: Any, sheet: str) -> Any:
+    if isinstance(value, date | time):
+        raise InputError(
+            f"The sheet {sheet} holds the date {value}. A spreadsheet makes one of 1/2: type it as =1/2."
+        )
+    if value is None and isinstance(formula, str):
+        return formula.lstrip("=").lower().replace("pi()", "pi")
+    return "" if value is None else value
+
+
 def _limit_inflation(data: bytes) -> None:
     """A compressed element does not state its size, so it is inflated against what room is left."""
     order = "<" if data[_MAT_HEADER - 2 : _MAT_HEADER] == b"IM" else ">"
@@ -94,11 +156,9 @@ def _limit_shape(name: str, shape: tuple[int, ...]) -> None:
         raise too_many_stages(name)
 
 
-def _limit_unpacked(size: int) -> None:
-    if size > MAX_UNPACKED_BYTES:
-        raise InputError(
-            f"It unpacks to more than {MAX_UNPACKED_BYTES >> 20} MiB. Save only the coefficients."
-        )
+def _limit_unpacked(size: int, limit: int = MAX_UNPACKED_BYTES) -> None:
+    if size > limit:
+        raise InputError(f"It unpacks to more than {limit >> 20} MiB. Save only the coefficients.")
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from harness.methods.readers.cells import Row, check_numbers
 from harness.methods.readers.entries import MAX_ROWS, too_many_stages
 from harness.methods.readers.grids import grid_arrays
 
-_COLUMN_OF_A = re.compile(r"a[\W_]*(?:i[\W_]*)?([0-9]{1,9})\W*", re.IGNORECASE)
+COLUMN_OF_A = re.compile(r"a[\W_]*(?:i[\W_]*)?([0-9]{1,9})\W*", re.IGNORECASE)
 
 
 def table_arrays(rows: list[Row]) -> list[tuple[str, Any]]:
@@ -36,7 +36,11 @@ def table_arrays(rows: list[Row]) -> list[tuple[str, Any]]:
         return _named_columns(_titles(heading.text), table)
     if len(table) <= MAX_ROWS or len(table[-1].cells) == 1:
         check_numbers(table)
-    return list(_label_weights(grid_arrays([row.cells for row in table]), table[-1].label).items())
+    return list(
+        _label_weights(
+            grid_arrays([row.cells for row in table], labelled=bool(table[-1].label)), table[-1].label
+        ).items()
+    )
 
 
 def _in_table(label: str, row: Row) -> bool:
@@ -68,7 +72,7 @@ def _titles(line: str) -> list[str]:
 
 def _names_columns(titles: list[str]) -> bool:
     return any(array_name(title) in ("b", "beta") for title in titles) and any(
-        array_name(title) in ("A", "alpha", "gamma1") or _COLUMN_OF_A.fullmatch(title) for title in titles
+        array_name(title) in ("A", "alpha", "gamma1") or COLUMN_OF_A.fullmatch(title) for title in titles
     )
 
 
@@ -89,7 +93,7 @@ def _named_columns(titles: list[str], table: list[Row]) -> list[tuple[str, Any]]
     if len(table) > MAX_ROWS:
         raise too_many_stages("The table")
     # A word that starts a row is its first cell, unless the headings leave out a column of names.
-    named_first = not array_name(titles[0]) and not _COLUMN_OF_A.fullmatch(titles[0])
+    named_first = not array_name(titles[0]) and not COLUMN_OF_A.fullmatch(titles[0])
     table = [
         row._replace(cells=[row.label, *row.cells])
         if row.label and (named_first or len(row.cells) < len(titles))
@@ -100,7 +104,7 @@ def _named_columns(titles: list[str], table: list[Row]) -> list[tuple[str, Any]]
     if wide := next((row for row in table if len(row.cells) > len(titles)), None):
         raise InputError(f"Line {wide.line} has {len(wide.cells)} cells under {len(titles)} headings.")
     rows = [[cell or "0" for cell in row.cells] + ["0"] * (len(titles) - len(row.cells)) for row in table]
-    numbers = {j: int(match[1]) for j, title in enumerate(titles) if (match := _COLUMN_OF_A.fullmatch(title))}
+    numbers = {j: int(match[1]) for j, title in enumerate(titles) if (match := COLUMN_OF_A.fullmatch(title))}
     of_A = sorted(numbers, key=numbers.__getitem__)
     read = [j for j, title in enumerate(titles) if j in numbers or array_name(title)]
     check_numbers(

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from harness.arithmetic.formula import parse_exact
+from harness.arithmetic.formula import FUNCTIONS, parse_exact
 from harness.errors import InputError, located, quoted
 from harness.methods.readers.entries import MAX_ROWS, too_many_stages
 
@@ -14,9 +14,10 @@ MAX_LINES = MAX_ROWS * (MAX_ROWS + 8) // 2
 _MOST_REMARKS = 10_000
 
 _COMMENT = re.compile(r"(?:#|//|!|(?<!\d)%).*")
-_LABEL = re.compile(r"""["']?((?!(?:[sS]qrt|cbrt)\()[^\W\d][\w*^\u0302-]*)["']?[ ]*(:?=|:|[,;\t |]|$)""")
-_NUMERIC = re.compile(r"""[\s,;|"'\[\]{}]*+[-+(\s]*+(?:\.?\d|(?:[sS]qrt|cbrt)\()""")
-_WORD = re.compile(r"(?![sS]qrt|cbrt)(?<![^\W\d])[^\W\d]{3}")
+_CALL = rf"(?:(?:{'|'.join(FUNCTIONS)})\(|pi\b)"
+_LABEL = re.compile(rf"""["']?((?!{_CALL})[^\W\d][\w*^\u0302-]*)["']?[ ]*(:?=|:|[,;\t |]|$)""")
+_NUMERIC = re.compile(rf"""[\s,;|"'\[\]{{}}]*+[-+(\s]*+(?:\.?\d|{_CALL})""")
+_WORD = re.compile(rf"(?!{_CALL})(?<![^\W\d])[^\W\d]{{3}}")
 _RULE = re.compile(r"""[\s,;|"'\[\]{}=+_*\-\u2500-\u257f]*""")
 _SPACE_IN_FORMULA = re.compile(r"(?<=\S) ++([-+*/^]) ++(?=\S)|(?<=\() +|(?<! ) ++(?=\))")
 _BRACKETS = str.maketrans("[]{}'\u2502", "     |")
@@ -89,6 +90,11 @@ def _labelled(line: str, in_table: bool) -> tuple[str, str, bool]:
     if first and _WORD.search(first[1]) and first[1].strip() != label:
         return first[1], line[first.end() :], True
     return label, rest, True
+
+
+def is_number_like(cell: str) -> bool:
+    """Whether a cell is a number or a formula, perhaps a mistyped one."""
+    return bool(_NUMERIC.match(cell) and not _WORD.search(cell))
 
 
 def check_numbers(rows: list[Row]) -> None:

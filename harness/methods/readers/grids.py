@@ -6,7 +6,7 @@ from math import isqrt
 from typing import Any, NamedTuple
 
 from harness.arithmetic.exact import Exact
-from harness.errors import InputError
+from harness.errors import InputError, assume
 from harness.methods.program import MAX_STAGES
 from harness.methods.readers.entries import MAX_ROWS, Entries, too_many_stages
 
@@ -15,7 +15,11 @@ _AGREEMENT = Fraction(1, 100)
 
 
 class _Reading(NamedTuple):
-    misfit: float
+    """`misfit` counts the wrong sums, and `penalty` is added to it for an implicit reading."""
+
+    misfit: int
+    penalty: float
+    has_order_two: bool
     arrays: dict[str, Any]
 
 
@@ -23,7 +27,7 @@ def agree(x: Exact | int, y: Exact | int) -> bool:
     return abs(x - y) < _AGREEMENT
 
 
-def grid_arrays(cells: list[list[str]]) -> dict[str, Any]:
+def grid_arrays(cells: list[list[str]], labelled: bool) -> dict[str, Any]:
     """Of all the ways to read the rows, the one in which most nodes are row sums and weights sum to 1."""
     margin = min(next(j for j, cell in enumerate(row) if cell) for row in cells)
     cells = [row[margin:] for row in cells]
@@ -38,7 +42,23 @@ def grid_arrays(cells: list[list[str]]) -> dict[str, Any]:
             f"Its {len(rows)} rows of numbers are not a Butcher array. Give the rows of A, with or without c "
             "before each, and then one or two rows of weights, each with an entry for every stage."
         )
-    return min(readings, key=lambda reading: reading.misfit).arrays
+    best = min(readings, key=lambda reading: reading.misfit + reading.penalty)
+    fitting = [reading for reading in readings if not reading.misfit]
+    fitting = [reading for reading in fitting if reading.has_order_two] or fitting
+    if not best.misfit:
+        best = min(fitting, key=lambda reading: reading.penalty)
+    # A blank corner under the nodes, or nodes that are the row sums in just one reading, leave no doubt.
+    is_evident = best.arrays["c"] is not None and (not cells[-1][0] or fitting == [best])
+    if not (is_evident or labelled):
+        weights = (
+            "last row was taken as b" if len(best.arrays) == 3 else "last two rows were taken as weights"
+        )
+        nodes = "" if best.arrays["c"] is None else ", and the first column as c"
+        assume(
+            f"The {weights}{nodes}, which gives {len(best.arrays['b'])} stages. If the file holds only "
+            "A, add a row that starts with b."
+        )
+    return best.arrays
 
 
 def _triangle_then_weights(numbers: list[str]) -> dict[str, Any]:
@@ -50,6 +70,7 @@ def _triangle_then_weights(numbers: list[str]) -> dict[str, Any]:
             f"It has {len(numbers):,} numbers, one per line. A triangle A followed by b has s(s + 1)/2, "
             f"such as {s * (s + 1) // 2:,} for {s} stages. Is a line missing, or one too many?"
         )
+    assume(f"It was read by position, as A's lower triangle by rows and then b, for {s} stages.")
     return {"A": [numbers[i * (i - 1) // 2 : i * (i + 1) // 2] for i in range(s)], "b": numbers[-s:]}
 
 
@@ -80,4 +101,6 @@ def _readings(rows: list[list[Exact]], blank_start: list[bool]) -> Iterator[_Rea
                 implicit = any(any(row[i:]) for i, row in enumerate(A))
                 arrays = {"A": A, "c": c, **dict(zip(("b", second), weights, strict=False))}
                 # After a first row of zeros, it takes two misfits to prefer an implicit reading.
-                yield _Reading(misfit + implicit * (0.5 if any(top[0]) else 1.5), arrays)
+                penalty = implicit * (0.5 if any(top[0]) else 1.5)
+                moment = sum((b * sum(row, zero) for b, row in zip(weights[0], A, strict=True)), zero)
+                yield _Reading(misfit, penalty, agree(2 * moment, 1), arrays)

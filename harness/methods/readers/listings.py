@@ -1,81 +1,26 @@
-"""Coefficients listed with their indices: Feagin's sections, and Verner's and Stone's assignments."""
+"""Coefficients listed beside their indices, in sections as Feagin publishes them."""
 
 import re
-from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, TypeAlias
 
 from harness.arithmetic.exact import Exact
-from harness.arithmetic.formula import MAX_DIGITS
-from harness.errors import InputError, located, quoted, warn
+from harness.errors import InputError, assume, located, quoted
 from harness.methods.forms.butcher import butcher_form
 from harness.methods.order import orders
 from harness.methods.program import MAX_STAGES
 from harness.methods.readers.arrays import array_name
-from harness.methods.readers.cells import MAX_LINES, Row
+from harness.methods.readers.cells import Row
 from harness.methods.readers.entries import Entries, too_many_stages
 from harness.methods.readers.grids import agree
 from harness.methods.tableau import Tableau
 
 Listing: TypeAlias = dict[tuple[int, ...], Exact]
 
-_ASSIGNMENT = re.compile(
-    r"(?<![\w*])([A-Za-z]\w{0,15}\*?)`?[\[(] *(\d{1,9})(?: *[,;] *(\d{1,9}))? *[\])]`?[ \t]*:?=", re.ASCII
-)
-_CONTINUED = re.compile(r"(?:[\s\d.+\-*/^()]|[eEdD][-+]?\d|sqrt)*+[,;:]?\s*")
 # "(1/360) h ( f(t1,x1)-f(t15,x15) )", with the spaces taken out.
 _ESTIMATE = re.compile(r"\(?(\d{1,9}/\d{1,9})\)?\*?h\*?\(f\(t(\d{1,9}),\w+\)-f\(t(\d{1,9}),\w+\)\)")
 _INDEX = re.compile(r"[0-9]{1,9}")
-_BROKEN = re.compile(r"^[ \t]*(?:[abcAB]|bh|bhat|b\*) ?[\[(] *\d", re.MULTILINE)
 _ZERO = Fraction(0)
-
-
-def has_assignments(text: str) -> bool:
-    return any(match[3] and match[1] in "aA" for match in _ASSIGNMENT.finditer(text)) or (
-        len({match[1] for match in _ASSIGNMENT.finditer(text[:100_000])} & {"A", "B"}) == 2
-    )
-
-
-def assigned_arrays(text: str) -> dict[str, Any]:
-    """From `a[3,1] = -.1988e-1` and `b[1] := 35/384`, one per line or separated by commas."""
-    if text.count("=") > 2 * MAX_LINES:
-        raise too_many_stages("It")
-    entries, listings = Entries(), dict[str, Listing]()
-    for line, label, index, formula in _assignments(re.sub(r"(?:#|//|!).*", "", text)):
-        if (name := array_name(label)) is not None:
-            _store(listings.setdefault(name, {}), label, index, formula, line, entries)
-    # Stages past the last weight serve only an interpolant.
-    return _dense(listings, [listing for name, listing in listings.items() if name not in ("A", "c")])
-
-
-def _assignments(text: str) -> Iterator[tuple[int, str, tuple[int, ...], str]]:
-    matches = _ASSIGNMENT.finditer(text)
-    match, line, position = next(matches, None), 1, 0
-    while match:
-        following = next(matches, None)
-        line += text.count("\n", position, match.start())
-        position = match.start()
-        end = following.start() if following else len(text)
-        if broken := _BROKEN.search(text, match.end(), end):
-            line += text.count("\n", position, broken.start())
-            raise InputError(f"Line {line} starts like `a[3,1] = value` but does not go on like it.")
-        value, *later = text[match.end() : end].lstrip().split("\n")
-        for more in later:
-            # Long numbers are wrapped; a comma, a blank line or words end them.
-            if (
-                value.rstrip()[-1:] in ",;:"
-                or not more.strip()
-                or not _CONTINUED.fullmatch(more.rstrip("\\"))
-            ):
-                break
-            if len(value) > 4 * MAX_DIGITS:
-                raise InputError(f"The value on line {line} has more than {MAX_DIGITS:,} digits. Round it.")
-            if any(letter.isdigit() for letter in more) or ")" in more:
-                value = value.rstrip().rstrip("\\") + more.strip()
-        value = re.sub(r"(?<=\d),(?=\d)", ".", value.strip().rstrip(",;: \t"))
-        index = tuple(int(i) for i in match.groups()[1:] if i is not None)
-        yield line, match[1], index, value.removesuffix(".") or value
-        match = following
 
 
 def has_sections(rows: list[Row]) -> bool:
@@ -86,7 +31,7 @@ def has_sections(rows: list[Row]) -> bool:
     return lengths.count(2) > 1 and 3 in lengths and lengths.count(2) + lengths.count(3) > 0.75 * len(cells)
 
 
-def section_arrays(rows: list[Row], name: str) -> dict[str, Any]:
+def section_arrays(rows: list[Row]) -> dict[str, Any]:
     """From sections of `k value` and `k j value`. Authors disagree on the letters, so the sums decide."""
     entries, A = Entries(), dict[tuple[int, ...], Exact]()
     vectors: list[tuple[str, Listing]] = []
@@ -103,13 +48,13 @@ def section_arrays(rows: list[Row], name: str) -> dict[str, Any]:
             title = re.search(r"([\w*]{1,9}) ?[\[(]|(\w+)\W*$", heading[:200])
             vectors.append((array_name(title[1] or title[2]) or "" if title else "", {}))
             heading = ""
-        _store(A if len(key) == 2 else vectors[-1][1], "", key, value, row.line, entries)
+        _store(A if len(key) == 2 else vectors[-1][1], key, value, row.line, entries)
         last = key
     listings = {"A": A, **_roles(A, vectors)}
-    arrays = _dense(listings, list(listings.values()))
+    arrays = _dense(listings)
     closing = _ESTIMATE.search("".join("".join(row.text.split()) for row in rows[-5:]))
     if closing and "b" in arrays and not arrays.keys() & {"bhat", "b2", "e"}:
-        arrays["e"] = _closing_estimator(closing, arrays, name)
+        arrays["e"] = _closing_estimator(closing, arrays)
     return arrays
 
 
@@ -133,41 +78,33 @@ def _roles(A: Listing, vectors: list[tuple[str, Listing]]) -> dict[str, Listing]
     return roles
 
 
-def _closing_estimator(formula: re.Match[str], arrays: dict[str, Any], name: str) -> list[Exact] | None:
+def _closing_estimator(formula: re.Match[str], arrays: dict[str, Any]) -> list[Exact] | None:
     """Feagin's estimate, if it has the order that it should: some files copy it from another method."""
     s, plus, minus = len(arrays["b"]), int(formula[2]), int(formula[3])
     if max(plus, minus) < s and plus != minus and not formula[1].endswith("/0"):
         size = Entries().number(formula[1])
         e = [size if j == plus else -size if j == minus else _ZERO for j in range(s)]
-        order, embedded = orders(butcher_form(Tableau.from_rows(arrays["A"], arrays["b"], e=e), name))[:2]
+        order, embedded = orders(butcher_form(Tableau.from_rows(arrays["A"], arrays["b"], e=e), ""))[:2]
         if embedded is not None and embedded >= order - 2:
             return e
-    warn(f"{name}: its closing formula is not an error estimate for these coefficients, and is ignored.")
+    assume("Its closing formula is not an error estimate for these coefficients, and is ignored.")
     return None
 
 
-def _store(
-    listing: Listing, label: str, index: tuple[int, ...], text: str, line: int, entries: Entries
-) -> None:
+def _store(listing: Listing, index: tuple[int, ...], text: str, line: int, entries: Entries) -> None:
     if max(index) > MAX_STAGES:
         raise too_many_stages(f"The index on line {line}")
     with located(f"Line {line}: cannot read {quoted(text)}"):
         value = entries.number(text)
     # Some listings give every entry twice, exactly and as a decimal. The first is kept.
     if abs(listing.setdefault(index, value) - value) > Fraction(1, 10**12):
-        raise InputError(f"Line {line} gives {label}{list(index)} a second value. Is its index mistyped?")
+        raise InputError(f"Line {line} gives the entry {list(index)} a second value. Is its index mistyped?")
 
 
-def _dense(listings: dict[str, Listing], counted: list[Listing]) -> dict[str, Any]:
-    """Arrays from entries counted from 0 or from 1. What is not listed is 0, or for a node the row sum.
-
-    The highest index in `counted` is that of the last stage.
-    """
-    for name, listing in listings.items():
-        if len({len(index) for index in listing}) > 1 or (name != "A" and len(next(iter(listing), ())) > 1):
-            raise InputError(f"Its entries of {name} do not all have the right number of indices.")
+def _dense(listings: dict[str, Listing]) -> dict[str, Any]:
+    """Arrays from entries counted from 0 or from 1. What is not listed is 0, or for a node the row sum."""
     base = int(all(0 not in index for listing in listings.values() for index in listing))
-    s = max((index[0] for listing in counted for index in listing), default=base) + 1 - base
+    s = max((index[0] for listing in listings.values() for index in listing), default=base) + 1 - base
     arrays: dict[str, Any] = {
         name: [listing.get((k + base,), _ZERO) for k in range(s)] for name, listing in listings.items()
     }

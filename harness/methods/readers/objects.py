@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from harness.errors import InputError, located
+from harness.errors import InputError, reading
 from harness.methods.readers.arrays import from_arrays
 from harness.methods.scheme import Scheme
 
@@ -23,17 +23,15 @@ def from_object(method: Any) -> Scheme:
         name, arrays = str(method.get("name", "method")), method.items()
     elif all(hasattr(method, key) for key in ("n_stages", "A", "B", "C")):
         name, arrays = getattr(method, "__name__", type(method).__name__), _scipy_arrays(method).items()
-    elif hasattr(method, "is_explicit") and not method.is_explicit():
-        raise InputError(f"{method.name} is implicit. Only explicit methods can be run and analysed.")
     elif hasattr(method, "A") and hasattr(method, "b"):
         name, arrays = str(getattr(method, "name", "method")), _nodepy_arrays(method).items()
     else:
         raise InputError(
             f"Cannot read a method from {getattr(method, '__name__', type(method).__name__)}. Pass a name, a "
             "path, a mapping with A and b, a nodepy Runge-Kutta method, or SciPy's RK23, RK45 or DOP853. "
-            "Implicit and multistep methods cannot be run."
+            "For SciPy's Radau, use the name radau-3; multistep methods have no scheme."
         )
-    with located(name):
+    with reading(name):
         return from_arrays(arrays, name)
 
 

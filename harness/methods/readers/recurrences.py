@@ -5,13 +5,14 @@ from fractions import Fraction
 from typing import Any
 
 from harness.arithmetic.exact import Exact
-from harness.errors import InputError
+from harness.errors import InputError, assume
 from harness.methods.expression import Expr, H, Name, Product, Quotient, Slope, Sum, U, f, weighted_sum
 from harness.methods.families.low_storage import three_s_star, two_n
 from harness.methods.forms.shu_osher import from_shu_osher
-from harness.methods.program import ERROR, RESULT, Line
+from harness.methods.program import ERROR, MAX_BLOCK_STAGES, RESULT, Line
 from harness.methods.readers.entries import Entries, is_vector, limit_denominators
 from harness.methods.scheme import Scheme
+from harness.methods.sensitivity import solve_linear
 
 _ZERO = Fraction(0)
 
@@ -32,6 +33,36 @@ def recurrence_of(arrays: Mapping[str, Any], entries: Entries, name: str) -> Sch
         if (len(A) == len(B) > 1 and A[0] == 0) or len(A) == len(B) - 1 > 1:
             return _two_n(A, B, name)
     return None
+
+
+def implicit_tableau(arrays: Mapping[str, Any], entries: Entries) -> dict[str, Any] | None:
+    """A and b of Shu–Osher arrays with s + 1 rows, if they are implicit: (I − α)[A; b] = β."""
+    if "alpha" not in arrays or "beta" not in arrays or (s := len(arrays["beta"]) - 1) < 1:
+        return None
+    if len(arrays["alpha"]) != s + 1 or {len(row) for row in (*arrays["alpha"], *arrays["beta"])} - {
+        s,
+        s + 1,
+    }:
+        return None
+    alpha, beta = (entries.matrix(arrays[key], key) for key in ("alpha", "beta"))
+    if any(any(row[s:]) for row in (*alpha, *beta)):
+        return None
+    alpha, beta = ([row[:s] for row in matrix] for matrix in (alpha, beta))
+    if not any(any(row[i:]) for matrix in (alpha, beta) for i, row in enumerate(matrix)):
+        return None
+    if s == 1 and not any(alpha[0]) and beta[1][0] and not sum(alpha[1]) > 0:
+        return None  # the vectors of a 2N method with two stages
+    assume("Its Shu–Osher arrays are implicit, so the method runs in the form of its tableau.")
+    if "A" in arrays and "b" in arrays:
+        return {}
+    if s > MAX_BLOCK_STAGES:
+        raise InputError(f"Implicit Shu–Osher arrays are read up to {MAX_BLOCK_STAGES} stages. Give A and b.")
+    matrix = [[(i == j) - a for j, a in enumerate([*row, _ZERO])] for i, row in enumerate(alpha)]
+    try:
+        *A, b = zip(*(solve_linear(matrix, column) for column in zip(*beta, strict=True)), strict=True)
+    except ZeroDivisionError:
+        raise InputError("I - alpha is singular, so alpha and beta define no method.") from None
+    return {"A": A, "b": [b]}
 
 
 def _two_n(A: list[Exact], B: list[Exact], name: str) -> Scheme:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.integrate import DOP853, RK23, RK45, Radau
 
-from harness.errors import InputError
+from harness.errors import HarnessWarning, InputError
 from harness.methods.export import export, to_nodepy
 from harness.methods.lookup import as_scheme
 from harness.methods.order import orders
@@ -20,8 +20,7 @@ FOR_NODEPY = ["dp54", "ssp104", "euler-extrap-4", "midpoint-extrap-6@neville", "
 
 def assert_same_tableau(scheme, peer):
     tableau = tableau_of(scheme)
-    square = [[*row, *[0] * (tableau.stages - len(row))] for row in tableau.A]
-    for ours, key in ((square, "A"), (tableau.b, "b"), (tableau.c, "c"), (tableau.bhat, "bhat")):
+    for ours, key in ((tableau.square, "A"), (tableau.b, "b"), (tableau.c, "c"), (tableau.bhat, "bhat")):
         if ours is not None or hasattr(peer, key):
             assert np.array(ours, float) == pytest.approx(np.array(getattr(peer, key), float), abs=1e-13)
 
@@ -50,10 +49,26 @@ def test_a_nodepy_method_keeps_its_tableau(make):
     assert_same_tableau(as_scheme(peer), peer)
 
 
-def test_implicit_objects_are_refused():
-    for method in (Radau, rk.RungeKuttaMethod(np.array([[0.5]]), np.array([1.0]))):
-        with pytest.raises(InputError, match=r"[Ii]mplicit"):
-            as_scheme(method)
+def test_scipys_radau_class_points_to_its_tableau():
+    with pytest.raises(InputError, match="radau-3"):
+        as_scheme(Radau)
+
+
+@pytest.mark.parametrize("name", ["GL3", "RadauIIA2", "LobattoIIIA3", "LobattoIIIC2", "SDIRK34", "BE"])
+def test_an_implicit_nodepy_method_keeps_its_tableau_and_its_order(name):
+    peer = rk.loadRKM(name)
+    assert_same_tableau(as_scheme(peer), peer)
+    assert orders(as_scheme(peer))[0] == peer.order(mode="float")
+
+
+@pytest.mark.parametrize("name", ["gauss-2", "lobatto3b-3", "backward-euler", "sdirk2"])
+def test_an_implicit_method_goes_to_nodepy_and_back(name):
+    assert tableau_of(as_scheme(to_nodepy(name))) == tableau_of(as_scheme(name))
+
+
+def test_nodepy_cannot_take_an_implicit_estimate():
+    with pytest.warns(HarnessWarning, match="estimate is left out"):
+        assert to_nodepy("sdirk4").order(mode="float") == 4
 
 
 @pytest.mark.parametrize("name", FOR_NODEPY)

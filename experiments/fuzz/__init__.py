@@ -1,0 +1,1 @@
+"""Fuzzing the readers of methods, spectra and studies."""

@@ -1,0 +1,1 @@
+"""Text formats of the files that an analysis takes."""

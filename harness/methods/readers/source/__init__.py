@@ -1,0 +1,1 @@
+"""Coefficients in source code and LaTeX. The text is parsed, never executed."""
