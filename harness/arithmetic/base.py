@@ -2,8 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -20,6 +20,16 @@ Floats: TypeAlias = NDArray[np.float64]
 # A state or a slope: a tuple or list of an arithmetic's scalars, or a one-dimensional array of them.
 State: TypeAlias = Any
 Rhs: TypeAlias = Callable[[Number, State], State]
+
+
+@contextmanager
+def default_state() -> Iterator[None]:
+    """Set aside the caller's gmpy2 context and NumPy error handling; also a decorator.
+
+    Even `float(mpfr)` obeys the rounding mode and the traps of the current context.
+    """
+    with gmpy2.context(), np.errstate(divide="warn", over="warn", under="ignore", invalid="warn"):
+        yield
 
 
 class Arithmetic(ABC):
@@ -64,7 +74,7 @@ def to_mpfr(value: Any) -> Any:
     if isinstance(value, float | np.float32 | np.float16):
         return _UNBOUNDED.plus(float(value))
     if not is_finite(value):
-        return gmpy2.mpfr(float(value))
+        return _UNBOUNDED.plus(float(value))
     ratio = to_fraction(value)
     return gmpy2.mpfr(gmpy2.mpq(ratio), max(ratio.numerator.bit_length(), 2), _UNBOUNDED)
 
@@ -98,11 +108,16 @@ def is_finite(value: Any) -> bool:
 
 def to_floats(values: Any) -> Floats:
     """Numbers of any arithmetic, in any nesting, rounded to float64 for tables and norms."""
-    if isinstance(values, tuple) and isinstance(values[0], gmpy2.mpfr):
-        return np.fromiter(map(float, values), np.float64, len(values))
-    return np.asarray(values).astype(np.float64)
+    if isinstance(values, tuple) and type(values[0]) is float:
+        return np.array(values, dtype=np.float64)
+    with gmpy2.context():
+        if isinstance(values, tuple) and isinstance(values[0], gmpy2.mpfr):
+            return np.fromiter(map(float, values), np.float64, len(values))
+        # A double-double array holds its rounded value as `leading`.
+        return np.asarray(getattr(values, "leading", values)).astype(np.float64)
 
 
+@default_state()
 def to_decimal(value: Any, bits: int) -> str:
     """A decimal string with every digit that a number of so many bits holds."""
     exact = to_mpfr(value)

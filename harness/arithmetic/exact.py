@@ -155,8 +155,8 @@ def approximate(value: Exact, bits: int) -> Fraction:
             if ball.rel_accuracy_bits() > bits + 8:
                 mantissa, exponent = (int(part) for part in ball.mid().man_exp())
                 # Cut to a fixed length, so that the order in which terms were summed leaves no trace.
-                rounded = gmpy2.mpfr(mantissa, max(bits + 1, 2))
-                return int(rounded) * Fraction(2) ** exponent
+                rounded = gmpy2.mpfr(mantissa, max(bits + 1, 2), gmpy2.context())
+                return int(rounded.as_integer_ratio()[0]) * Fraction(2) ** exponent
         precision *= 2
     return Fraction(0)
 

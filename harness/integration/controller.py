@@ -8,7 +8,8 @@ import gmpy2
 
 from harness.arithmetic.base import Floats
 from harness.errors import HarnessWarning, InputError
-from harness.integration.norms import ErrorNorm
+from harness.integration.norms import COARSE_WEIGHT, ErrorNorm
+from harness.integration.progress import ENDLESS
 from harness.integration.settings import Settings
 from harness.methods.order import orders
 from harness.methods.scheme import Scheme
@@ -32,6 +33,17 @@ def error_order(scheme: Scheme) -> int:
     return k if found.coarse_order is None else max(2 * k - (found.coarse_order + 1), k)
 
 
+def noise_limits_step(noise: float, target: float) -> bool:
+    """Whether rounding sets h, given its part of the error norm and the norm that the controller aims at.
+
+    The controller keeps the norm near its target, so once noise is half of that it is the larger part.
+
+    >>> noise_limits_step(0.4, target=0.9**5), noise_limits_step(0.1, target=0.9**5)
+    (True, False)
+    """
+    return noise >= target / 2
+
+
 class Controller:
     """The next step is 0.9*(tolerance/estimate)**(1/k) times this one, within limits."""
 
@@ -44,9 +56,12 @@ class Controller:
                 "steps (--steps N), or use a pair such as dp54."
             )
         self.follows_scipy = settings.controller == "scipy"
+        self._estimates_first_step = self.follows_scipy
         self.max_factor = MAX_FACTOR[settings.controller]
         self.error_order = order or error_order(scheme)
-        self.norm = ErrorNorm(problem, settings)
+        self.target = SAFETY**self.error_order
+        self.norm = self.error_norm = ErrorNorm(problem, settings)
+        self.rtol, self.atol, self.scale = self.norm.rtol, self.norm.atol, self.norm.scale
         if settings.used_rtol != settings.rtol:
             message = f"SciPy's controller raises rtol to 100·ε = {settings.least_rtol:.3g}."
             warnings.warn(message, HarnessWarning, stacklevel=2)
@@ -65,7 +80,7 @@ class Controller:
     def first_step(self, span: float, u: Floats, slope: Callable[[float, Floats], Floats]) -> float:
         """The size of the first step. `slope(dt, y)` is f at the start plus dt; `span` has the run's sign."""
         length, sign = abs(span), math.copysign(1.0, span)
-        if not self.follows_scipy:
+        if not self._estimates_first_step and length < ENDLESS:
             return length / FIRST_STEP_DIVISOR
         # Hairer, Nørsett and Wanner, Solving ODEs I, II.4, with SciPy's constants.
         norm, scale, f0 = self.norm.norm, self.norm.scale(u, u), slope(0.0, u)

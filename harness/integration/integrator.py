@@ -1,17 +1,20 @@
 """The working run: steps tried one after another, with no reference beside them."""
 
 import math
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from harness.arithmetic.base import Arithmetic, Floats, Number, State, to_floats, to_fraction
+from harness.arithmetic.base import Arithmetic, Floats, Number, State, default_state, to_floats, to_fraction
+from harness.arithmetic.systems import Mpfr
+from harness.errors import InputError
 from harness.integration.clock import Clock
-from harness.integration.controller import Controller
-from harness.integration.progress import HOPELESS_STEPS, WINDOW, ProgressWatch
-from harness.integration.settings import DEFAULT_MAX_STEPS, Settings
+from harness.integration.controller import Controller, noise_limits_step
+from harness.integration.progress import ENDLESS, HOPELESS_STEPS, WINDOW, ProgressWatch
+from harness.integration.settings import DEFAULT_MAX_STEPS, UNLIMITED_STEPS, Settings
 from harness.integration.stepper import Step, Stepper
 from harness.integration.steps import Outcome, StepStream
 from harness.methods.scheme import Scheme
@@ -20,6 +23,9 @@ from harness.problems.problem import Problem
 
 # Each retry shrinks the step fivefold, so this many cover 70 orders of magnitude.
 MAX_NON_FINITE_RETRIES = 100
+# The latest attempts, which are redone with more bits to tell whether rounding sets the step. The noise
+# varies by about its own size from step to step, so the mean of these is good to a quarter.
+_REDONE_STEPS, _MORE_BITS = 16, 128
 
 
 class Attempt(NamedTuple):
@@ -56,6 +62,7 @@ class Integrator(StepStream[Attempt]):
     `error_order` is the controller's k, for a caller that knows it.
     """
 
+    @default_state()
     def __init__(
         self,
         scheme: Scheme,
@@ -71,6 +78,8 @@ class Integrator(StepStream[Attempt]):
         self.arithmetic: Arithmetic = settings.working
         self.controller = None if settings.steps else Controller(scheme, problem, settings, error_order)
         self.clock = Clock(scheme, problem, settings)
+        if settings.steps and abs(self.clock.span) >= ENDLESS:
+            raise InputError("Equal steps cannot cover an infinite span. Give its end, or a tolerance.")
         self.stepper = Stepper(scheme, problem, self.arithmetic)
         with self.arithmetic.active():
             u, self.carry = self.stepper.start()
@@ -116,7 +125,8 @@ class Integrator(StepStream[Attempt]):
         clock, t, u = self.clock, self.clock.first, to_floats(self.u)
         h_abs = self.settings.first_step or controller.first_step(clock.span, u, self._slope_near_start)
         watch = ProgressWatch(abs(clock.span), max(HOPELESS_STEPS, 10 * self.max_attempts))
-        retries, accepted, since_non_finite = 0, True, math.inf
+        recent = deque[Attempt](maxlen=_REDONE_STEPS)
+        retries, accepted = 0, True
         while True:
             smallest = clock.smallest_step(t)
             h_abs = min(max(h_abs, smallest), self._largest_step) if accepted else h_abs
@@ -135,21 +145,46 @@ class Integrator(StepStream[Attempt]):
             h_abs = abs(float(length)) * controller.factor(error_norm, after_rejection=not accepted)
             accepted = controller.accepts(error_norm)
             exact_length = clock.exact(t_new) - self.time
-            yield Attempt(self.time, exact_length, h, times, self.u, self.carry, step, error_norm, accepted)
+            attempt = Attempt(
+                self.time, exact_length, h, times, self.u, self.carry, step, error_norm, accepted
+            )
+            recent.append(attempt._replace(step=step._replace(lines=None)) if step.lines else attempt)
+            yield attempt
             if accepted:
                 t, u = t_new, u_new
-            retries, since_non_finite = (0, since_non_finite + 1) if finite else (retries + 1, 0)
-            if retries >= MAX_NON_FINITE_RETRIES or watch.has_stalled(accepted * abs(float(length))):
-                reason = (
-                    f"steps stay near {h_abs:.1e}, and {WINDOW} of them cover next to nothing of the span"
-                )
-                break
-        if since_non_finite <= 2:
+            retries = 0 if finite else retries + 1
+            if self.max_attempts == UNLIMITED_STEPS:
+                continue
+            if retries >= MAX_NON_FINITE_RETRIES or watch.is_too_slow(accepted * abs(float(length))):
+                if _last_failed(recent) or self._rounding_sets_step(controller, recent):
+                    reason = (
+                        f"steps stay near {h_abs:.1e}, and {WINDOW} of them cover next to nothing of the span"
+                    )
+                    break
+                watch.excuse()
+        if _last_failed(recent):
             self.stop(
                 Outcome.NON_FINITE, "f or the state is not finite just after it, however small the step"
             )
         else:
             self.stop(Outcome.STALLED, reason)
+
+    def _rounding_sets_step(self, controller: Controller, attempts: Sequence[Attempt]) -> bool:
+        """Whether these attempts' estimates were mostly rounding error, by redoing them with more bits."""
+        wide = Mpfr(self.arithmetic.bits + _MORE_BITS)
+        stepper, noise = Stepper(self.scheme, self.problem, wide), []
+        for attempt in attempts:
+            with wide.active():
+                t, h = wide.numbers([attempt.start, attempt.length])
+                carry = None if attempt.carry is None else stepper.state(attempt.carry)
+                try:
+                    exact = stepper.step(stepper.times(t, h), h, stepper.state(attempt.u), carry)
+                except InputError:
+                    continue
+            u, u_new = to_floats(attempt.u), to_floats(attempt.u_new)
+            coarse = None if exact.coarse_error is None else to_floats(exact.coarse_error)
+            noise.append(abs(attempt.error_norm - controller.norm(to_floats(exact.error), coarse, u, u_new)))
+        return noise_limits_step(np.nansum(noise) / len(attempts), controller.target)
 
     def _slope_near_start(self, elapsed: float, y: Floats) -> Floats:
         t = self.clock.arithmetic.number(to_fraction(self.clock.first) + Fraction(elapsed))
@@ -159,3 +194,8 @@ class Integrator(StepStream[Attempt]):
                 return to_floats(self.stepper.f(time, self.stepper.state(y)))
             except (ZeroDivisionError, OverflowError):
                 return np.full_like(y, math.nan)
+
+
+def _last_failed(attempts: Sequence[Attempt]) -> Attempt | None:
+    """The latest of the last three attempts that gave no finite result."""
+    return next((attempt for attempt in list(attempts)[:-4:-1] if math.isnan(attempt.error_norm)), None)

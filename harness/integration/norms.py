@@ -23,13 +23,16 @@ class ErrorNorm:
     """
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.problem, self.tol, self.rtol = problem, settings.tol, settings.used_rtol or 0.0
+        self.problem, self.tol = problem, settings.tol
+        self.rtol = np.asarray(settings.used_rtol or 0.0, dtype=np.float64)
         self.atol = np.asarray(settings.tol or settings.atol, dtype=np.float64)
+        self._is_relative = bool(self.rtol.any())
         unknowns = problem.size // 2 if problem.is_complex else problem.size
-        if self.atol.shape not in ((), (unknowns,)):
-            raise InputError(
-                f"atol has {self.atol.size} entries. Give one, or one for each of the {unknowns} unknowns."
-            )
+        for name, given in (("rtol", self.rtol), ("atol", self.atol)):
+            if given.shape not in ((), (unknowns,)):
+                raise InputError(
+                    f"{name} has {given.size} entries. Give one, or one for each of the {unknowns} unknowns."
+                )
 
     def __call__(self, error: Floats, coarse: Floats | None, u: Floats, u_new: Floats) -> Any:
         """The norm of a step's estimate. `coarse` is a second estimate of lower order, as DOP853 has."""
@@ -39,7 +42,7 @@ class ErrorNorm:
 
     def scale(self, u: Floats, u_new: Floats) -> Floats:
         """The error allowed in each unknown: atol + rtol·max(|u|, |u_new|)."""
-        if not self.rtol:
+        if not self._is_relative:
             return self.atol
         return self.atol + self.rtol * np.maximum(
             magnitudes(self.problem, u), magnitudes(self.problem, u_new)

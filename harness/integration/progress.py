@@ -1,4 +1,4 @@
-"""Telling a run that has stalled from one that is in a hard stretch."""
+"""Telling a run that makes no progress from one that is in a hard stretch."""
 
 from dataclasses import dataclass, field
 
@@ -21,7 +21,7 @@ _STEADY = 0.9
 @dataclass
 class ProgressWatch:
     """Tiny steps alone prove nothing: they shrink steadily into a close encounter and grow steadily out of
-    a sharp transient. A run has stalled when they stay tiny against the span and show no such trend.
+    a sharp transient. A run is too slow when they stay tiny against the span and show no such trend.
     """
 
     span: float
@@ -30,8 +30,9 @@ class ProgressWatch:
     _advance: float = 0.0
     _idle: list[float] = field(default_factory=list)
     _strikes: int = 0
+    _patience: int = PATIENCE
 
-    def has_stalled(self, advance: float) -> bool:
+    def is_too_slow(self, advance: float) -> bool:
         """Note one attempt, which moved t by `advance` (0 if it was rejected)."""
         self._attempts += 1
         self._advance += advance
@@ -47,4 +48,8 @@ class ProgressWatch:
             growing = c > _TREND * b > _TREND**2 * a
             shrinking = a > _TREND * b > _TREND**2 * c > 0 and b / c > (a / b) ** _STEADY
             self._strikes += not (growing or shrinking)
-        return self._strikes >= PATIENCE
+        return self._strikes >= self._patience
+
+    def excuse(self) -> None:
+        """Go on, and wait twice as long before saying so again."""
+        self._strikes, self._patience = 0, 2 * self._patience

@@ -13,6 +13,8 @@ from harness.arithmetic.precision import working_arithmetic
 from harness.errors import InputError, unknown_name
 
 DEFAULT_MAX_STEPS = 100_000
+# With this limit a run never gives up for its pace, and so ends only where `solve_ivp` would.
+UNLIMITED_STEPS = 10**18
 MAX_FIXED_STEPS = 10**9
 MAX_REFERENCE_BITS = 100_000
 SCIPY_RTOL, SCIPY_ATOL = 1e-3, 1e-6
@@ -35,7 +37,7 @@ class Settings:
 
     Attributes:
         tol: Absolute tolerance in the maximum norm.
-        rtol, atol: As in SciPy, with its default for one that is left out; `atol` may have one per component.
+        rtol, atol: As in SciPy, with its default for one that is left out. Each may have one per component.
         steps: A number of equal steps.
         precision: The working precision: a format's name or a number of bits.
         time_precision: The precision of t; by default float64, or the working one if that is wider.
@@ -49,7 +51,7 @@ class Settings:
     """
 
     tol: float | None = None
-    rtol: float | None = None
+    rtol: float | tuple[float, ...] | None = None
     atol: float | tuple[float, ...] | None = None
     steps: int | None = None
     precision: str = "float64"
@@ -74,10 +76,16 @@ class Settings:
         normalised: dict[str, Any] = {"precision": working_arithmetic(self.precision).name}
         if self.time_precision is not None:
             normalised["time_precision"] = working_arithmetic(self.time_precision).name
+        if isinstance(self.largest_step, float) and self.largest_step == math.inf:
+            vars(self)["largest_step"] = None
         for name in ("tol", "first_step", "largest_step"):
             if getattr(self, name) is not None:
                 normalised[name] = _positive(name, getattr(self, name))
-        limits = {"steps": MAX_FIXED_STEPS, "max_steps": 10**18, "reference_bits": MAX_REFERENCE_BITS}
+        limits = {
+            "steps": MAX_FIXED_STEPS,
+            "max_steps": UNLIMITED_STEPS,
+            "reference_bits": MAX_REFERENCE_BITS,
+        }
         for name, most in limits.items():
             if getattr(self, name) is not None:
                 normalised[name] = _count(name, getattr(self, name), most)
@@ -93,12 +101,15 @@ class Settings:
         return cls(**options)
 
     def _mixed_tolerances(self) -> dict[str, Any]:
-        rtol = _positive("rtol", SCIPY_RTOL if self.rtol is None else self.rtol, may_be_zero=True)
-        given: Any = SCIPY_ATOL if self.atol is None else self.atol
-        atol = tuple(_positive("atol", a, may_be_zero=True) for a in (given if np.ndim(given) else [given]))
-        if not atol or (rtol == 0 and min(atol) == 0):
+        rtol = _tolerances("rtol", SCIPY_RTOL if self.rtol is None else self.rtol)
+        atol = _tolerances("atol", SCIPY_ATOL if self.atol is None else self.atol)
+        if isinstance(rtol, tuple) and len(set(rtol)) == 1:
+            rtol = rtol[0]
+        if isinstance(rtol, tuple) and isinstance(atol, tuple) and len(rtol) != len(atol):
+            raise InputError(f"rtol has {len(rtol)} entries and atol {len(atol)}. Give one per component.")
+        if self.controller != "scipy" and np.maximum(rtol, atol).min() == 0:
             raise InputError("rtol and atol cannot both be zero. Try rtol=1e-8 with atol=1e-10.")
-        return {"rtol": rtol, "atol": atol if np.ndim(given) else atol[0]}
+        return {"rtol": rtol, "atol": atol}
 
     @property
     def working(self) -> Arithmetic:
@@ -114,30 +125,49 @@ class Settings:
         )
 
     @property
-    def used_rtol(self) -> float | None:
+    def used_rtol(self) -> float | tuple[float, ...] | None:
         """The rtol that the controller uses."""
+        if isinstance(self.rtol, tuple):
+            return tuple(max(each, self.least_rtol) for each in self.rtol)
         return None if self.rtol is None else max(self.rtol, self.least_rtol)
 
     @property
     def tolerance(self) -> float | None:
-        """The one number that stands for the tolerance: `tol`, else `rtol`, else the smallest `atol`."""
-        if self.steps is not None:
-            return None
-        return self.tol or self.rtol or float(np.min(self.atol or 0.0))
+        """One number for the tolerance: the smallest positive `tol`, else `rtol`, else `atol`."""
+        for given in (self.tol, self.rtol, self.atol, self.used_rtol):
+            if positive := [float(each) for each in np.atleast_1d(given or 0.0) if each > 0]:
+                return min(positive)
+        return None
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
 
-def _positive(name: str, value: Any, may_be_zero: bool = False) -> float:
+def _float(value: Any) -> float:
     try:
-        number = math.nan if isinstance(value, bool) else float(value)
+        return math.nan if isinstance(value, bool) else float(value)
     except (TypeError, ValueError, OverflowError):
-        number = math.nan
+        return math.nan
+
+
+def _positive(name: str, value: Any, may_be_zero: bool = False) -> float:
+    number = _float(value)
     if not (math.isfinite(number) and (number > 0 or (may_be_zero and number == 0))):
         kind = "zero or positive" if may_be_zero else "positive"
         raise InputError(f"{name} must be a finite number that is {kind}, such as 1e-8, not {value!r}.")
     return number
+
+
+def _tolerances(name: str, given: Any) -> float | tuple[float, ...]:
+    """One tolerance or one per component. An infinite atol leaves a component out of the error control."""
+    entries = np.asarray(given, dtype=object)
+    if entries.ndim > 1 or not entries.size:
+        raise InputError(f"{name} must be one number, or a list with one per component, not {given!r}.")
+    values = tuple(
+        math.inf if name == "atol" and _float(each) == math.inf else _positive(name, each, may_be_zero=True)
+        for each in entries.flat
+    )
+    return values if entries.ndim else values[0]
 
 
 def _count(name: str, value: Any, most: int) -> int:

@@ -6,7 +6,7 @@ from enum import StrEnum
 from fractions import Fraction
 from typing import Generic, NamedTuple, Protocol, Self, TypeVar
 
-from harness.arithmetic.base import State
+from harness.arithmetic.base import State, default_state
 from harness.problems.problem import Problem
 
 
@@ -104,7 +104,8 @@ class StepStream(ABC, Generic[S]):
             self.stop(Outcome.STEP_LIMIT, f"{self.tried:,} steps were tried. Raise max_steps to go on")
         if self.outcome is not Outcome.INTERRUPTED:
             raise StopIteration
-        step = next(self._source)
+        with default_state():
+            step = next(self._source)
         if step.accepted:
             self._accept(step)
         else:

@@ -8,8 +8,10 @@ from scipy.integrate import solve_ivp
 
 import harness
 from harness.arithmetic.systems import FLOAT64
+from harness.integration.auxiliary import advance
 from harness.integration.integrator import Integrator
-from harness.integration.settings import Settings
+from harness.integration.progress import ENDLESS
+from harness.integration.settings import UNLIMITED_STEPS, Settings
 
 DETEST = [f"detest-{group}{number}" for group in "abcde" for number in range(1, 6)]
 
@@ -111,3 +113,40 @@ def test_tiny_steps_through_a_close_encounter_are_no_stall():
     integrator = Integrator(harness.scheme("dp54"), problem, Settings(rtol=1e-13, atol=1e-13))
     tiny = sum(attempt.length < 2e-8 for attempt in integrator)
     assert (integrator.outcome, tiny > 750) == ("completed", True)
+
+
+def test_a_slow_pace_that_accuracy_calls_for_is_no_stall():
+    def f(t, y):
+        return [math.cos(t) * math.exp(-((t / 1000) ** 8))]
+
+    peer = solve_ivp(f, (0, 1e9), [0.0], rtol=1e-8, atol=1e-10)
+    settings = Settings(rtol=1e-8, atol=1e-10, controller="scipy")
+    integrator = Integrator(harness.scheme("RK45"), harness.problem(f, (0, 1e9), [0.0]), settings).finish()
+    assert (integrator.outcome, integrator.accepted) == (
+        "completed",
+        pytest.approx(len(peer.t) - 1, rel=0.01),
+    )
+
+
+def test_a_slow_pace_that_stability_calls_for_ends_at_the_step_limit():
+    problem = harness.problem(lambda t, y: -1e12 * (y - 2), (0, 1), [0.0])
+    integrator = Integrator(harness.scheme("dp54"), problem, Settings(tol=1e-6, max_steps=2500))
+    assert integrator.finish().outcome == "step-limit"
+
+
+def test_without_a_step_limit_a_run_does_not_give_up_for_its_pace():
+    def outcome(max_steps):
+        settings = Settings(tol=1e-26, max_steps=max_steps)
+        return advance(
+            Integrator(harness.scheme("dp54"), harness.problem("detest-d2"), settings), 4000
+        ).outcome
+
+    assert (outcome(None), outcome(UNLIMITED_STEPS)) == ("stalled", "interrupted")
+
+
+def test_an_endless_span_starts_with_a_step_that_fits_the_solution():
+    problem = harness.problem(lambda t, y: -y, (0, 2 * ENDLESS), [1.0])
+    first = next(Integrator(harness.scheme("dp54"), problem, Settings(tol=1e-8)))
+    assert first.accepted
+    with pytest.raises(harness.InputError, match="infinite span"):
+        Integrator(harness.scheme("dp54"), problem, Settings(steps=10))
