@@ -53,6 +53,12 @@ _SETTINGS = {
     "largest_step": _Setting(float, "Longest step allowed; SciPy's max_step."),
     "time_precision": _Setting(str, "Precision of t. [default: float64, or the working one if wider]"),
     "t_shift": _Setting(bool, "Count time from the start of the span."),
+    "iteration": _Setting(str, "For implicit stages: newton or fixed-point. [default: newton]", "NAME"),
+    "iteration_tol": _Setting(
+        float,
+        "Stop iterating at an increment this small; 0: when it stops falling. [default: from the tolerance]",
+        "A[..B]",
+    ),
 }
 _Command = Callable[..., None]
 

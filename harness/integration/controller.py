@@ -18,6 +18,8 @@ from harness.problems.problem import Problem
 # The usual values (Hairer, Nørsett and Wanner, Solving ODEs I, II.4), which the paper and SciPy use.
 SAFETY = 0.9
 MIN_FACTOR = 0.2
+# After an iteration that failed (Hairer and Wanner, Solving ODEs II, IV.8).
+FAILURE_FACTOR = 0.5
 MAX_FACTOR = {"standard": 5.0, "scipy": 10.0}
 # The paper's first step, 0.01 in a span of 20, as a share of the span so that no unit of time is special.
 FIRST_STEP_DIVISOR = 2000
@@ -56,7 +58,8 @@ class Controller:
                 "steps (--steps N), or use a pair such as dp54."
             )
         self.follows_scipy = settings.controller == "scipy"
-        self._estimates_first_step = self.follows_scipy
+        # A stiff problem may start with a transient far shorter than any fixed share of its span.
+        self._estimates_first_step = self.follows_scipy or scheme.is_implicit
         self.max_factor = MAX_FACTOR[settings.controller]
         self.error_order = order or error_order(scheme)
         self.target = SAFETY**self.error_order

@@ -12,7 +12,9 @@ from harness.arithmetic.base import Arithmetic, Floats, Number, State, default_s
 from harness.arithmetic.systems import Mpfr
 from harness.errors import InputError
 from harness.integration.clock import Clock
-from harness.integration.controller import Controller, noise_limits_step
+from harness.integration.controller import FAILURE_FACTOR, Controller, noise_limits_step
+from harness.integration.implicit.iteration import NON_FINITE
+from harness.integration.implicit.solver import StageSolver
 from harness.integration.progress import ENDLESS, HOPELESS_STEPS, WINDOW, ProgressWatch
 from harness.integration.settings import DEFAULT_MAX_STEPS, UNLIMITED_STEPS, Settings
 from harness.integration.stepper import Step, Stepper
@@ -83,7 +85,10 @@ class Integrator(StepStream[Attempt]):
         self.stepper = Stepper(scheme, problem, self.arithmetic)
         with self.arithmetic.active():
             u, self.carry = self.stepper.start()
-        self._keep_lines, self._largest_step = keep_lines, settings.largest_step or math.inf
+        self.solver = StageSolver(problem, settings) if scheme.is_implicit else None
+        # The iteration error of a step can be measured only from its lines.
+        self._keep_lines = keep_lines or scheme.is_implicit
+        self._largest_step = settings.largest_step or math.inf
         max_attempts = settings.max_steps or settings.steps or DEFAULT_MAX_STEPS
         super().__init__(
             problem, self.clock.start, self.clock.end, u, max_attempts=max_attempts, origin=origin
@@ -92,7 +97,10 @@ class Integrator(StepStream[Attempt]):
     @property
     def evaluations(self) -> int:
         """Evaluations of f by a solver that takes f(u_new) as the next f(u) where it can."""
-        return self.tried * self.scheme.stages - self.scheme.program.is_fsal * max(self.tried - 1, 0)
+        program = self.scheme.program
+        each = self.scheme.stages - sum(len(b.stages) for b in program.blocks if not b.is_read_later)
+        iterating = 0 if self.solver is None else self.solver.evaluations
+        return self.tried * each - program.is_fsal * max(self.tried - 1, 0) + iterating
 
     def again(self) -> "Integrator":
         """A new integrator that will take the same steps."""
@@ -103,12 +111,14 @@ class Integrator(StepStream[Attempt]):
 
     def _accept(self, step: Attempt) -> None:
         self.carry = step.step.carry
+        if self.solver is not None:
+            self.solver.note_accepted()
         super()._accept(step)
 
     def _try(self, t: Number, h: Number) -> tuple[list[Number], Step]:
         times = self.clock.stage_times(t, h)
         with self.arithmetic.active():
-            return times, self.stepper.step(times, h, self.u, self.carry, self._keep_lines)
+            return times, self.stepper.step(times, h, self.u, self.carry, self._keep_lines, solver=self.solver)
 
     def _fixed(self) -> Iterator[Attempt]:
         length = (self.clock.end - self.clock.start) / (self.settings.steps or 1)
@@ -117,7 +127,9 @@ class Integrator(StepStream[Attempt]):
             # Each time is rounded from its exact value, so no error builds up and no sliver is left.
             times, step = self._try(self.clock.arithmetic.number(self.time), h)
             finite = bool(np.isfinite(to_floats(step.result)).all())
-            if not finite:
+            if step.failure:
+                self.stop(Outcome.NOT_CONVERGED, f"{step.failure}. {self._iteration_advice()}")
+            elif not finite:
                 self.stop(Outcome.NON_FINITE, "the next step is not finite. More steps may keep it stable")
             yield Attempt(self.time, length, h, times, self.u, self.carry, step, math.nan, finite)
 
@@ -138,11 +150,14 @@ class Integrator(StepStream[Attempt]):
                 break
             times, step = self._try(t, h)
             u_new = to_floats(step.result)
-            coarse = None if step.coarse_error is None else to_floats(step.coarse_error)
-            error = to_floats(step.error)
-            finite = bool(np.isfinite(u_new).all() and np.isfinite(error).all())
-            error_norm = controller.norm(error, coarse, u, u_new) if finite else math.nan
-            h_abs = abs(float(length)) * controller.factor(error_norm, after_rejection=not accepted)
+            error_norm = _error_norm(controller, step, u, u_new)
+            if error_norm > 1 and step.solves.filter and not (accepted and self.accepted):
+                # One filter leaves a very stiff component as it is (Hairer and Wanner, Solving ODEs II, IV.8).
+                with self.arithmetic.active():
+                    step = self.stepper.filtered_again(step)
+                error_norm = _error_norm(controller, step, u, u_new)
+            factor = controller.factor(error_norm, after_rejection=not accepted)
+            h_abs = abs(float(length)) * (FAILURE_FACTOR if step.failure and not retries else factor)
             accepted = controller.accepts(error_norm)
             exact_length = clock.exact(t_new) - self.time
             attempt = Attempt(
@@ -152,17 +167,19 @@ class Integrator(StepStream[Attempt]):
             yield attempt
             if accepted:
                 t, u = t_new, u_new
-            retries = 0 if finite else retries + 1
+            retries = retries + 1 if math.isnan(error_norm) else 0
             if self.max_attempts == UNLIMITED_STEPS:
                 continue
             if retries >= MAX_NON_FINITE_RETRIES or watch.is_too_slow(accepted * abs(float(length))):
-                if _last_failed(recent) or self._rounding_sets_step(controller, recent):
+                if (failed := _last_failed(recent)) and not failed.step.failure or retries >= MAX_NON_FINITE_RETRIES or self._rounding_sets_step(controller, recent):
                     reason = (
                         f"steps stay near {h_abs:.1e}, and {WINDOW} of them cover next to nothing of the span"
                     )
                     break
                 watch.excuse()
-        if _last_failed(recent):
+        if (failed := _last_failed(recent)) and failed.step.failure not in (None, NON_FINITE):
+            self.stop(Outcome.NOT_CONVERGED, f"{failed.step.failure}, however small the step")
+        elif failed:
             self.stop(
                 Outcome.NON_FINITE, "f or the state is not finite just after it, however small the step"
             )
@@ -178,13 +195,15 @@ class Integrator(StepStream[Attempt]):
                 t, h = wide.numbers([attempt.start, attempt.length])
                 carry = None if attempt.carry is None else stepper.state(attempt.carry)
                 try:
-                    exact = stepper.step(stepper.times(t, h), h, stepper.state(attempt.u), carry)
+                    exact = stepper.step(stepper.times(t, h), h, stepper.state(attempt.u), carry, near=attempt.step)
                 except InputError:
                     continue
-            u, u_new = to_floats(attempt.u), to_floats(attempt.u_new)
-            coarse = None if exact.coarse_error is None else to_floats(exact.coarse_error)
-            noise.append(abs(attempt.error_norm - controller.norm(to_floats(exact.error), coarse, u, u_new)))
+            true_norm = _error_norm(controller, exact, to_floats(attempt.u), to_floats(attempt.u_new))
+            noise.append(abs(attempt.error_norm - true_norm))
         return noise_limits_step(np.nansum(noise) / len(attempts), controller.target)
+
+    def _iteration_advice(self) -> str:
+        return "Take more steps" + ("" if self.settings.iteration == "newton" else ", or use Newton's iteration")
 
     def _slope_near_start(self, elapsed: float, y: Floats) -> Floats:
         t = self.clock.arithmetic.number(to_fraction(self.clock.first) + Fraction(elapsed))
@@ -194,6 +213,12 @@ class Integrator(StepStream[Attempt]):
                 return to_floats(self.stepper.f(time, self.stepper.state(y)))
             except (ZeroDivisionError, OverflowError):
                 return np.full_like(y, math.nan)
+
+
+def _error_norm(controller: Controller, step: Step, u: Floats, u_new: Floats) -> float:
+    error, coarse = to_floats(step.error), None if step.coarse_error is None else to_floats(step.coarse_error)
+    finite = np.isfinite(u_new).all() and np.isfinite(error).all()
+    return float(controller.norm(error, coarse, u, u_new)) if finite else math.nan
 
 
 def _last_failed(attempts: Sequence[Attempt]) -> Attempt | None:

@@ -10,7 +10,7 @@ from types import CodeType
 
 from harness.arithmetic.exact import Exact
 from harness.methods.expression import Expr, Name, Operand, Product, Quotient, Sum, render
-from harness.methods.program import Program, Ref
+from harness.methods.program import Block, Program, Ref
 from harness.methods.scheme import Scheme
 
 # Python's compiler recurses once for each term of a sum.
@@ -21,11 +21,15 @@ class Task(Enum):
     ADVANCE = auto()  # returns the outputs
     KEEP = auto()  # returns the outputs and every line
     REPLAY = auto()  # takes another run's lines and returns their residuals
+    EQUATIONS = auto()  # takes another run's lines and returns the function G of each block
 
 
 @dataclass(frozen=True)
 class Kernel:
-    """Code that defines `kernel(times, h, u, carry, given)`, and the constants c0, c1, ... that it reads."""
+    """Code that defines `kernel(times, h, u, carry, given)`, and the constants c0, c1, ... that it reads.
+
+    `given` is the other run's lines, or else `solve(number, G)`, which gives the stages Y = G(Y) of a block.
+    """
 
     code: CodeType
     constants: tuple[Exact, ...]
@@ -58,43 +62,82 @@ class _Writer:
         self.body: list[str] = []
         self.scalars: dict[str, str] = {}
         self.last_use: dict[int, int] = {}
-        self.current = 0
+        self.slots = dict(zip(program.evaluations, time_slots(program), strict=True))
+        self.positions = {j: i for i, j in enumerate(program.lines)}
+        self.current = self.temporaries = 0
 
     def source(self) -> str:
         program = self.program
         self.body.append(f"{self._names(0)} = u")
-        if self.task is Task.REPLAY and self.unrolled:
+        if self.task in (Task.REPLAY, Task.EQUATIONS) and self.unrolled:
             self.body.append(f"{self._names(*program.lines)} = given")
-        slot = dict(zip(program.evaluations, time_slots(program), strict=True))
-        position = {j: i for i, j in enumerate(program.lines)}
-        ends = {}
-        for j, value in enumerate(program.values):
-            self.current = j
-            if j == program.carry:
-                self.body.append(f"{self._names(j)} = carry")
-            elif value.argument is not None:
-                self.last_use[value.argument] = j
-                self.body.append(f"{self._names(j)} = f(times[{slot[j]}], {self._names(value.argument)})")
-            elif value.expr is not None:
-                self._line(j, value.expr, position[j])
-            ends[j] = len(self.body)
+        starts = {block.span[0]: b for b, block in enumerate(program.blocks)}
+        ends, j = {}, 0
+        while j < len(program.values):
+            if j in starts:
+                block = program.blocks[starts[j]]
+                self.current = block.span[-1]
+                self._block(starts[j], block)
+            else:
+                self.current = j
+                self._value(j, self.task)
+            ends[self.current], j = len(self.body), self.current + 1
         self._release(ends)
         self.body.append(f"return {self._returned()}")
         return "\n    ".join(["def kernel(times, h, u, carry, given):", *self.body])
+
+    def _value(self, j: int, task: Task) -> None:
+        value = self.program.values[j]
+        if j == self.program.carry:
+            self.body.append(f"{self._names(j)} = carry")
+        elif value.argument is not None:
+            self.last_use[value.argument] = self.current
+            self.body.append(f"{self._names(j)} = f(times[{self.slots[j]}], {self._names(value.argument)})")
+        elif value.expr is not None and task is Task.EQUATIONS:
+            self._load(j)
+        elif value.expr is not None:
+            self._line(j, value.expr, task)
+
+    def _block(self, number: int, block: Block) -> None:
+        stages = "".join(f"{self._names(j)}, " for j in block.stages)
+        if self.task is not Task.REPLAY:
+            outer, scalars, self.body = self.body, dict(self.scalars), [f"{stages}= stages"]
+            for j in block.span:
+                self._value(j, Task.ADVANCE)
+            inner = [f"    {statement}" for statement in (*self.body, f"return {stages}")]
+            self.body, self.scalars = [*outer, f"def G{number}(stages):", *inner], scalars
+            self.last_use = {j: user for j, user in self.last_use.items() if j not in block.span}
+        if self.task in (Task.ADVANCE, Task.KEEP):
+            self.body.append(f"{stages}= given({number}, G{number})")
+        else:
+            for j in block.stages:
+                self._load(j)
+        others = [j for j in block.span if j not in block.stages]
+        if self.task is Task.REPLAY:
+            others = list(block.span)
+        elif not block.is_read_later and (self.task is not Task.KEEP or len(others) == len(block.stages)):
+            others = []
+        for j in others:
+            self._value(j, self.task)
+
+    def _load(self, j: int) -> None:
+        if not self.unrolled:
+            self.body.append(f"v{j} = lift(given[{self.positions[j]}])")
 
     def _names(self, *indices: int, letter: str = "v") -> str:
         names = [f"{letter}{j}{suffix}" for j in indices for suffix in self.suffixes]
         return f"({', '.join(names)},)" if self.unrolled or len(names) > 1 else names[0]
 
-    def _line(self, j: int, expr: Expr, position: int) -> None:
+    def _line(self, j: int, expr: Expr, task: Task) -> None:
         for suffix in self.suffixes:
             formula = self._formula(expr, suffix)
-            if self.task is not Task.REPLAY:
+            if task is not Task.REPLAY:
                 self.body.append(f"v{j}{suffix} = {formula}")
             elif self.unrolled:
                 self.body.append(f"r{j}{suffix} = v{j}{suffix} - ({formula})")
             else:
-                self.body += [f"v{j} = lift(given[{position}])", f"r{j} = finish(v{j} - ({formula}))"]
+                self._load(j)
+                self.body.append(f"r{j} = finish(v{j} - ({formula}))")
 
     def _formula(self, expr: Expr, suffix: str) -> str:
         def leaf(node: Expr) -> str | None:
@@ -120,7 +163,7 @@ class _Writer:
         return self.constants.setdefault(value, f"c{len(self.constants)}")
 
     def _temporary(self, formula: str) -> str:
-        name = f"s{len(self.body)}"
+        name, self.temporaries = f"s{self.temporaries}", self.temporaries + 1
         self.body.append(f"{name} = {formula}")
         return name
 
@@ -130,7 +173,7 @@ class _Writer:
 
     def _release(self, ends: dict[int, int]) -> None:
         """Free each array after its last use, so that memory follows the scheme's own storage."""
-        if self.unrolled:
+        if self.unrolled or self.task is Task.EQUATIONS:
             return
         kept = {*self._outputs(), *(self.program.lines if self.task is Task.KEEP else ())}
         for j, user in self.last_use.items():
@@ -144,6 +187,8 @@ class _Writer:
 
         if self.task is Task.REPLAY:
             return every_line("r")
+        if self.task is Task.EQUATIONS:
+            return f"[{', '.join(f'G{b}' for b in range(len(self.program.blocks)))}]"
         outputs = ["None" if j is None else self._names(j) for j in self._outputs()]
         return ", ".join([*outputs, every_line("v") if self.task is Task.KEEP else "None"])
 

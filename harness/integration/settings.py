@@ -23,6 +23,7 @@ CHOICES = {
     "record": ("stages", "steps", "end"),
     "reference": ("auto", "mpmath", "mpfr", "quad"),
     "controller": ("standard", "scipy"),
+    "iteration": ("newton", "fixed-point"),
 }
 
 
@@ -48,6 +49,9 @@ class Settings:
         first_step: Size of the first step tried.
         largest_step: No step is longer than this: SciPy's `max_step`.
         t_shift: Count time from the start of the span, which resolves small steps there.
+        iteration: How an implicit method solves its stages: "newton" (simplified) or "fixed-point".
+        iteration_tol: Stop when the increment's maximum norm is at most this, or at 0 when it stops falling.
+            By default it follows from the step tolerance, and is 0 with equal steps.
     """
 
     tol: float | None = None
@@ -64,6 +68,8 @@ class Settings:
     first_step: float | None = None
     largest_step: float | None = None
     t_shift: bool = False
+    iteration: str = "newton"
+    iteration_tol: float | None = None
 
     def __post_init__(self) -> None:
         mixed = self.rtol is not None or self.atol is not None
@@ -81,6 +87,8 @@ class Settings:
         for name in ("tol", "first_step", "largest_step"):
             if getattr(self, name) is not None:
                 normalised[name] = _positive(name, getattr(self, name))
+        if self.iteration_tol is not None:
+            normalised["iteration_tol"] = _positive("iteration_tol", self.iteration_tol, may_be_zero=True)
         limits = {
             "steps": MAX_FIXED_STEPS,
             "max_steps": UNLIMITED_STEPS,

@@ -6,7 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.arithmetic.base import Arithmetic, Number, Rhs, State, to_floats
+from harness.arithmetic.base import Arithmetic, Floats, Number, Rhs, State, to_floats
+from harness.integration.implicit.blocks import Blocks, Solves
+from harness.integration.implicit.iteration import BlockSolver, Solved
+from harness.integration.implicit.linear import IterationFailure
 from harness.integration.kernel import Task, kernel_for, stage_nodes, time_slots
 from harness.methods.scheme import Scheme
 from harness.problems.problem import Problem
@@ -18,13 +21,22 @@ _MAX_UNROLLED_TERMS = 60_000
 
 
 class Step(NamedTuple):
-    """What a step computes. `lines` has an array per line or, if unrolled, one flat tuple of scalars."""
+    """What a step computes. `lines` has an array per line or, if unrolled, one flat tuple of scalars.
+
+    `failure` says why the stage equations of an implicit scheme were not solved; the values are then NaN.
+    """
 
     result: State
     error: State | None
     coarse_error: State | None
     carry: State | None
     lines: Sequence[Any] | None
+    solves: Solves = Solves()
+    failure: str | None = None
+
+    @property
+    def iterations(self) -> int:
+        return sum(solved.iterations for solved in self.solves.blocks)
 
 
 class Stepper:
@@ -45,6 +57,7 @@ class Stepper:
         self.time_slots = time_slots(scheme.program)
         with arithmetic.active():
             self.f = self._adapted(problem.rhs(arithmetic))
+        self._blocks = Blocks(scheme.program, problem, arithmetic, self.unrolled)
         self._kernels: dict[Any, Callable[..., Any]] = {}
 
     def state(self, values: Any) -> State:
@@ -57,20 +70,57 @@ class Stepper:
         return self.state(self.problem.initial(self.arithmetic)), carry
 
     def step(
-        self, times: Sequence[Number], h: Number, u: State, carry: State = None, keep: bool = False
+        self,
+        times: Sequence[Number],
+        h: Number,
+        u: State,
+        carry: State = None,
+        keep: bool = False,
+        *,
+        solver: BlockSolver | None = None,
+        near: Step | None = None,
+        planted: Sequence[Floats] | None = None,
     ) -> Step:
-        """One step from u; `times` comes from `self.times(t, h)`."""
-        kernel = self._kernel(Task.KEEP if keep else Task.ADVANCE)
+        """One step from u; `times` comes from `self.times(t, h)`.
+
+        Blocks are solved by `solver`, or else to convergence. That starts from the stages of `near`, another
+        run's step, and takes its error filter. With `planted`, (s, n) for each block, Y = G(Y) + planted.
+        """
+        kernel, blocks = self._kernel(Task.KEEP if keep else Task.ADVANCE), self._blocks
         try:
-            return Step(*kernel(times, self._scalar(h), u, carry, None))
-        except (ZeroDivisionError, OverflowError):
+            if not self.scheme.program.blocks:
+                return Step(*kernel(times, self._scalar(h), u, carry, None))
+            solved: list[Solved] = []
+            solve = blocks.solver_for(times, h, u, solved, solver, near and near.solves, planted)
+            step = Step(*kernel(times, self._scalar(h), u, carry, solve))
+            damp = (near and near.solves.filter) or blocks.filter(times, h, u, solver)
+            estimate = blocks.filtered(damp, step.error) if damp else step.error
+            return step._replace(error=estimate, solves=Solves(tuple(solved), damp))
+        except (ZeroDivisionError, OverflowError, IterationFailure) as error:
             # Python floats and mpmath raise where IEEE arithmetic gives infinity.
             nan, program = self._nan_state(), self.scheme.program
-            outputs = (
-                None if j is None else nan for j in (program.error, program.coarse_error, program.carry)
-            )
-            error, coarse, carried = outputs
-            return Step(nan, error, coarse, carried, self._nan_lines() if keep else None)
+            fine, coarse, carried = (None if j is None else nan for j in (program.error, program.coarse_error, program.carry))
+            failure = str(error) if isinstance(error, IterationFailure) else None
+            return Step(nan, fine, coarse, carried, self._nan_lines() if keep else None, failure=failure)
+
+    def filtered_again(self, step: Step) -> Step:
+        """The step with its error estimate put through its filter a second time."""
+        if (damp := step.solves.filter) is None:
+            return step
+        twice = step.solves._replace(filter=lambda values: damp(damp(values)))
+        return step._replace(error=self._blocks.filtered(damp, step.error), solves=twice)
+
+    def iteration_residuals(
+        self, times: Sequence[Number], h: Number, u: State, carry: State, step: Step
+    ) -> list[Floats]:
+        """The part of the residuals of another run's stages that is due to stopping the iteration.
+
+        The last iteration of each block is redone here, and the Y − G(Y) that it leaves is given as (s, n).
+        The rest of a stage's residual is rounding. `step` must have kept its lines.
+        """
+        lines = self.state(step.lines) if self.unrolled else step.lines
+        stage_maps = self._kernel(Task.EQUATIONS)(times, self._scalar(h), u, carry, lines)
+        return list(map(self._blocks.iteration_residual, stage_maps, step.solves.blocks))
 
     def residuals(
         self,

@@ -17,6 +17,7 @@ class Outcome(StrEnum):
     STALLED = "stalled"
     STEP_LIMIT = "step-limit"
     NON_FINITE = "non-finite"
+    NOT_CONVERGED = "not-converged"  # the stage equations of an implicit method were not solved
     INTERRUPTED = "interrupted"  # by a caller that stopped iterating, as solve_ivp does at a terminal event
 
 

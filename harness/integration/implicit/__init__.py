@@ -1,0 +1,1 @@
+"""Solving the stage equations of implicit methods."""
