@@ -113,8 +113,7 @@ def to_floats(values: Any) -> Floats:
     with gmpy2.context():
         if isinstance(values, tuple) and isinstance(values[0], gmpy2.mpfr):
             return np.fromiter(map(float, values), np.float64, len(values))
-        # A double-double array holds its rounded value as `leading`.
-        return np.asarray(getattr(values, "leading", values)).astype(np.float64)
+        return np.asarray(values).astype(np.float64)
 
 
 @default_state()

@@ -9,7 +9,7 @@ import gmpy2
 from harness.arithmetic.base import Floats
 from harness.errors import HarnessWarning, InputError
 from harness.integration.norms import COARSE_WEIGHT, ErrorNorm
-from harness.integration.progress import ENDLESS
+from harness.problems.calls.call import ENDLESS
 from harness.integration.settings import Settings
 from harness.methods.order import orders
 from harness.methods.scheme import Scheme
@@ -63,8 +63,7 @@ class Controller:
         self.max_factor = MAX_FACTOR[settings.controller]
         self.error_order = order or error_order(scheme)
         self.target = SAFETY**self.error_order
-        self.norm = self.error_norm = ErrorNorm(problem, settings)
-        self.rtol, self.atol, self.scale = self.norm.rtol, self.norm.atol, self.norm.scale
+        self.norm = ErrorNorm(problem, settings)
         if settings.used_rtol != settings.rtol:
             message = f"SciPy's controller raises rtol to 100·ε = {settings.least_rtol:.3g}."
             warnings.warn(message, HarnessWarning, stacklevel=2)
