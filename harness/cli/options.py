@@ -18,6 +18,7 @@ ProblemName = Annotated[
     Argument(metavar="PROBLEM", help="A name from `harness problems`, or a Python file with f, y0, t_span."),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Verbose = Annotated[bool, Option("--verbose", "-v", help="Add the detail behind the answer.")]
 BlackBox = Annotated[bool, Option("--black-box", help="Evaluate f in float64 even in the reference.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Folder for tables, figures and report.html.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that are already there.")]

@@ -8,11 +8,11 @@ import gmpy2
 
 from harness.arithmetic.base import Floats
 from harness.errors import HarnessWarning, InputError
-from harness.integration.norms import COARSE_WEIGHT, ErrorNorm
-from harness.problems.calls.call import ENDLESS
+from harness.integration.norms import ErrorNorm
 from harness.integration.settings import Settings
 from harness.methods.order import orders
 from harness.methods.scheme import Scheme
+from harness.problems.calls.call import ENDLESS
 from harness.problems.problem import Problem
 
 # The usual values (Hairer, Nørsett and Wanner, Solving ODEs I, II.4), which the paper and SciPy use.

@@ -118,7 +118,9 @@ class Integrator(StepStream[Attempt]):
     def _try(self, t: Number, h: Number) -> tuple[list[Number], Step]:
         times = self.clock.stage_times(t, h)
         with self.arithmetic.active():
-            return times, self.stepper.step(times, h, self.u, self.carry, self._keep_lines, solver=self.solver)
+            return times, self.stepper.step(
+                times, h, self.u, self.carry, self._keep_lines, solver=self.solver
+            )
 
     def _fixed(self) -> Iterator[Attempt]:
         length = (self.clock.end - self.clock.start) / (self.settings.steps or 1)
@@ -171,7 +173,11 @@ class Integrator(StepStream[Attempt]):
             if self.max_attempts == UNLIMITED_STEPS:
                 continue
             if retries >= MAX_NON_FINITE_RETRIES or watch.is_too_slow(accepted * abs(float(length))):
-                if (failed := _last_failed(recent)) and not failed.step.failure or retries >= MAX_NON_FINITE_RETRIES or self._rounding_sets_step(controller, recent):
+                if (
+                    ((failed := _last_failed(recent)) and not failed.step.failure)
+                    or retries >= MAX_NON_FINITE_RETRIES
+                    or self._rounding_sets_step(controller, recent)
+                ):
                     reason = (
                         f"steps stay near {h_abs:.1e}, and {WINDOW} of them cover next to nothing of the span"
                     )
@@ -195,7 +201,9 @@ class Integrator(StepStream[Attempt]):
                 t, h = wide.numbers([attempt.start, attempt.length])
                 carry = None if attempt.carry is None else stepper.state(attempt.carry)
                 try:
-                    exact = stepper.step(stepper.times(t, h), h, stepper.state(attempt.u), carry, near=attempt.step)
+                    exact = stepper.step(
+                        stepper.times(t, h), h, stepper.state(attempt.u), carry, near=attempt.step
+                    )
                 except InputError:
                     continue
             true_norm = _error_norm(controller, exact, to_floats(attempt.u), to_floats(attempt.u_new))
@@ -203,7 +211,9 @@ class Integrator(StepStream[Attempt]):
         return noise_limits_step(np.nansum(noise) / len(attempts), controller.target)
 
     def _iteration_advice(self) -> str:
-        return "Take more steps" + ("" if self.settings.iteration == "newton" else ", or use Newton's iteration")
+        return "Take more steps" + (
+            "" if self.settings.iteration == "newton" else ", or use Newton's iteration"
+        )
 
     def _slope_near_start(self, elapsed: float, y: Floats) -> Floats:
         t = self.clock.arithmetic.number(to_fraction(self.clock.first) + Fraction(elapsed))

@@ -25,6 +25,7 @@ CHOICES = {
     "controller": ("standard", "scipy"),
     "iteration": ("newton", "fixed-point"),
 }
+_LABELS = {"iteration": "{} iteration", "iteration_tol": "iteration tol {:g}"}
 
 
 def scipy_least_rtol(eps: float) -> float:
@@ -146,6 +147,29 @@ class Settings:
             if positive := [float(each) for each in np.atleast_1d(given or 0.0) if each > 0]:
                 return min(positive)
         return None
+
+    @property
+    def precision_label(self) -> str:
+        """The working precision in words: "float32", or "40-bit precision"."""
+        return f"{self.precision}-bit precision" if self.precision.isdigit() else self.precision
+
+    @property
+    def label(self) -> str:
+        """What sets the run apart, for a title.
+
+        >>> Settings(tol=1e-9, iteration="fixed-point").label
+        'float64, tol 1e-09, fixed-point iteration'
+        """
+        parts = [self.precision_label, *([f"{self.steps:,} steps"] if self.steps else [])]
+        for name in ("tol", "rtol", "atol"):
+            if (value := getattr(self, name)) is not None:
+                parts.append(
+                    f"{name} {value:g}" if np.ndim(value) == 0 else f"{name} {min(value):g} to {max(value):g}"
+                )
+        changed = (field for field in fields(self) if getattr(self, field.name) != field.default)
+        return ", ".join(
+            parts + [_LABELS[f.name].format(getattr(self, f.name)) for f in changed if f.name in _LABELS]
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

@@ -99,7 +99,9 @@ class Stepper:
         except (ZeroDivisionError, OverflowError, IterationFailure) as error:
             # Python floats and mpmath raise where IEEE arithmetic gives infinity.
             nan, program = self._nan_state(), self.scheme.program
-            fine, coarse, carried = (None if j is None else nan for j in (program.error, program.coarse_error, program.carry))
+            fine, coarse, carried = (
+                None if j is None else nan for j in (program.error, program.coarse_error, program.carry)
+            )
             failure = str(error) if isinstance(error, IterationFailure) else None
             return Step(nan, fine, coarse, carried, self._nan_lines() if keep else None, failure=failure)
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from harness.arithmetic.base import Arithmetic, Array, Floats, Number, State, to_floats
-from harness.integration.implicit.iteration import BlockSolver, Converged, Equations, Solved, no_correction
-from harness.integration.implicit.linear import IterationFailure, LinearSolve
+from harness.integration.implicit.iteration import BlockSolver, Converged, Equations, Solved
+from harness.integration.implicit.linear import LinearSolve
 from harness.integration.kernel import stage_nodes
 from harness.methods.program import Program
 from harness.problems.problem import Problem
@@ -54,7 +54,10 @@ class Blocks:
         start, t = self._array(u), times[self._first_slot]
 
         def solve(b: int, stage_map: StageMap) -> Sequence[State]:
-            (A, c, slots), G = self._shapes[b], self._on_arrays(stage_map, None if planted is None else planted[b])
+            (A, c, slots), G = (
+                self._shapes[b],
+                self._on_arrays(stage_map, None if planted is None else planted[b]),
+            )
             equations = Equations(b, G, float(h) * A, c, [times[i] for i in slots], t, float(h), start)
             if solver is not None:
                 solved.append(solver.solve(equations))
@@ -65,7 +68,9 @@ class Blocks:
 
         return solve
 
-    def filter(self, times: Sequence[Number], h: Number, u: State, solver: BlockSolver | None) -> LinearSolve | None:
+    def filter(
+        self, times: Sequence[Number], h: Number, u: State, solver: BlockSolver | None
+    ) -> LinearSolve | None:
         if self._gamma is None:
             return None
         h_gamma = float(h) * float(self._gamma)

@@ -98,7 +98,9 @@ def largest(values: Array) -> Number:
     return float(sizes.max()) if values.dtype.kind == "f" else sizes.max() + 0 * sizes.sum()
 
 
-def newton_at(jacobian: Jacobian, equations: Equations, stages: Array, dtype: Any = np.float64) -> LinearSolve:
+def newton_at(
+    jacobian: Jacobian, equations: Equations, stages: Array, dtype: Any = np.float64
+) -> LinearSolve:
     """The correction of Newton's method proper, with the Jacobian at each stage."""
     matrices = [jacobian.matrix(float(t), y) for t, y in zip(equations.times, to_floats(stages), strict=True)]
     return factorise(equations.hA, matrices, dtype)

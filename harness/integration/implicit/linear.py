@@ -18,7 +18,7 @@ NON_FINITE_JACOBIAN = "the Jacobian of f is not finite"
 LinearSolve = Callable[[Array], Array]
 
 
-class IterationFailure(Exception):  # noqa: N818
+class IterationFailure(Exception):
     """The stage equations were not solved. The message is the reason, as a clause."""
 
 
@@ -72,7 +72,9 @@ def _sparse(hA: Floats, jacobians: Sequence[Any], dtype: Any) -> Callable[[Array
 
     blocks: Any = block_array([[a * J for a, J in zip(row, jacobians, strict=True)] for row in hA.tolist()])
     try:
-        solve: Callable[[Array], Array] = splu((eye_array(blocks.shape[0]) - blocks).tocsc().astype(dtype)).solve
+        solve: Callable[[Array], Array] = splu(
+            (eye_array(blocks.shape[0]) - blocks).tocsc().astype(dtype)
+        ).solve
     except RuntimeError as error:
         raise IterationFailure(SINGULAR) from error
     return solve

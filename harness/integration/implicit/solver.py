@@ -10,7 +10,14 @@ from typing import Any
 import numpy as np
 
 from harness.arithmetic.base import Array, Floats, Number, to_floats
-from harness.integration.implicit.iteration import Equations, Solved, iterate, largest, newton_at, no_correction
+from harness.integration.implicit.iteration import (
+    Equations,
+    Solved,
+    iterate,
+    largest,
+    newton_at,
+    no_correction,
+)
 from harness.integration.implicit.linear import IterationFailure, LinearSolve, factorise
 from harness.integration.implicit.stopping import SmallError, SmallIncrement, StoppingRule
 from harness.integration.jacobian import Jacobian
@@ -103,7 +110,9 @@ class StageSolver:
             return newton_at(self._jacobian, equations, stages, self._dtype)
 
         eps = self._arithmetic.eps
-        correction = self._factored(equations.hA, equations.t, equations.u) if self._is_newton else no_correction
+        correction = (
+            self._factored(equations.hA, equations.t, equations.u) if self._is_newton else no_correction
+        )
         rule = self._rule(to_floats(equations.u), to_floats(guess), eps, lambda: max(size))
         return iterate(equations._replace(G=counted), guess, correction, rule, improved)
 
@@ -145,6 +154,8 @@ class StageSolver:
         kept = [j for j, x in enumerate(nodes) if np.abs(x - np.append(0.0, nodes[:j])).min() > gap]
         changes = np.zeros((len(c), len(u)))
         for j in kept:
-            weights = math.prod(((c - nodes[m]) / (nodes[j] - nodes[m]) for m in kept if m != j), start=c / nodes[j])
+            weights = math.prod(
+                ((c - nodes[m]) / (nodes[j] - nodes[m]) for m in kept if m != j), start=c / nodes[j]
+            )
             changes += weights[:, None] * to_floats(points[j] - u)
         return np.array([u + self._arithmetic.array(row) for row in changes])
