@@ -1,13 +1,12 @@
 """Step-size control: whether a step is accepted, and the size of the next one."""
 
 import math
-import warnings
 from collections.abc import Callable
 
 import gmpy2
 
 from harness.arithmetic.base import Floats
-from harness.errors import HarnessWarning, InputError
+from harness.errors import InputError, warn
 from harness.integration.norms import ErrorNorm
 from harness.integration.settings import Settings
 from harness.methods.order import orders
@@ -60,24 +59,36 @@ class Controller:
         self.follows_scipy = settings.controller == "scipy"
         # A stiff problem may start with a transient far shorter than any fixed share of its span.
         self._estimates_first_step = self.follows_scipy or scheme.is_implicit
+        self._is_predictive = scheme.is_implicit
         self.max_factor = MAX_FACTOR[settings.controller]
         self.error_order = order or error_order(scheme)
         self.target = SAFETY**self.error_order
         self.norm = ErrorNorm(problem, settings)
         if settings.used_rtol != settings.rtol:
             message = f"SciPy's controller raises rtol to 100·ε = {settings.least_rtol:.3g}."
-            warnings.warn(message, HarnessWarning, stacklevel=2)
+            warn(message)
 
     def accepts(self, error_norm: float) -> bool:
         return error_norm < 1 if self.follows_scipy else error_norm <= 1
 
-    def factor(self, error_norm: float, after_rejection: bool) -> float:
+    def factor(self, error_norm: float, after_rejection: bool, trend: float = 1.0) -> float:
+        """The next step over this one. `trend` comes from the method of that name."""
         if not math.isfinite(error_norm):
             return MIN_FACTOR
-        most = 1.0 if self.follows_scipy and after_rejection else self.max_factor
+        most = 1.0 if (self.follows_scipy or self._is_predictive) and after_rejection else self.max_factor
         if error_norm == 0:
             return most
-        return min(most, max(MIN_FACTOR, SAFETY / float(_ROOT(error_norm, self.error_order))))
+        return min(most, max(MIN_FACTOR, trend * SAFETY / float(_ROOT(error_norm, self.error_order))))
+
+    def trend(self, h: float, error_norm: float, before: tuple[float, float] | None) -> float:
+        """For an implicit method, how fast the step has had to shrink since the accepted (h, norm) `before`.
+
+        This is Gustafsson's predictive control (Hairer and Wanner, Solving ODEs II, IV.8). As in RADAU5, an
+        earlier norm counts as at least 0.01.
+        """
+        if not (self._is_predictive and before and 0 < error_norm <= 1):
+            return 1.0
+        return min(1.0, h / before[0] * float(_ROOT(max(before[1], 0.01) / error_norm, self.error_order)))
 
     def first_step(self, span: float, u: Floats, slope: Callable[[float, Floats], Floats]) -> float:
         """The size of the first step. `slope(dt, y)` is f at the start plus dt; `span` has the run's sign."""

@@ -85,7 +85,7 @@ class Integrator(StepStream[Attempt]):
         self.stepper = Stepper(scheme, problem, self.arithmetic)
         with self.arithmetic.active():
             u, self.carry = self.stepper.start()
-        self.solver = StageSolver(problem, settings) if scheme.is_implicit else None
+        self.solver = StageSolver(scheme, problem, settings) if scheme.is_implicit else None
         # The iteration error of a step can be measured only from its lines.
         self._keep_lines = keep_lines or scheme.is_implicit
         self._largest_step = settings.largest_step or math.inf
@@ -140,7 +140,7 @@ class Integrator(StepStream[Attempt]):
         h_abs = self.settings.first_step or controller.first_step(clock.span, u, self._slope_near_start)
         watch = ProgressWatch(abs(clock.span), max(HOPELESS_STEPS, 10 * self.max_attempts))
         recent = deque[Attempt](maxlen=_REDONE_STEPS)
-        retries, accepted = 0, True
+        retries, accepted, before = 0, True, None
         while True:
             smallest = clock.smallest_step(t)
             h_abs = min(max(h_abs, smallest), self._largest_step) if accepted else h_abs
@@ -154,12 +154,13 @@ class Integrator(StepStream[Attempt]):
             u_new = to_floats(step.result)
             error_norm = _error_norm(controller, step, u, u_new)
             if error_norm > 1 and step.solves.filter and not (accepted and self.accepted):
-                # One filter leaves a very stiff component as it is (Hairer and Wanner, Solving ODEs II, IV.8).
+                # One filter leaves very stiff components in (Hairer and Wanner, Solving ODEs II, IV.8).
                 with self.arithmetic.active():
                     step = self.stepper.filtered_again(step)
                 error_norm = _error_norm(controller, step, u, u_new)
-            factor = controller.factor(error_norm, after_rejection=not accepted)
-            h_abs = abs(float(length)) * (FAILURE_FACTOR if step.failure and not retries else factor)
+            taken = abs(float(length))
+            factor = controller.factor(error_norm, not accepted, controller.trend(taken, error_norm, before))
+            h_abs = taken * (FAILURE_FACTOR if step.failure and not retries else factor)
             accepted = controller.accepts(error_norm)
             exact_length = clock.exact(t_new) - self.time
             attempt = Attempt(
@@ -168,11 +169,11 @@ class Integrator(StepStream[Attempt]):
             recent.append(attempt._replace(step=step._replace(lines=None)) if step.lines else attempt)
             yield attempt
             if accepted:
-                t, u = t_new, u_new
+                t, u, before = t_new, u_new, (taken, error_norm)
             retries = retries + 1 if math.isnan(error_norm) else 0
             if self.max_attempts == UNLIMITED_STEPS:
                 continue
-            if retries >= MAX_NON_FINITE_RETRIES or watch.is_too_slow(accepted * abs(float(length))):
+            if retries >= MAX_NON_FINITE_RETRIES or watch.is_too_slow(accepted * taken):
                 if (
                     ((failed := _last_failed(recent)) and not failed.step.failure)
                     or retries >= MAX_NON_FINITE_RETRIES

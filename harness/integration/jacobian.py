@@ -12,7 +12,6 @@ from harness.arithmetic.systems import FLOAT64
 from harness.errors import InputError
 from harness.problems.jacobians import ExactJacobian, exact_jacobian
 from harness.problems.problem import Problem
-from harness.problems.user_jacobian import given_jacobian
 
 # Past this size a dense matrix costs more than the few products that most of its users need.
 MAX_DENSE_SIZE = 32
@@ -41,7 +40,7 @@ class Jacobian:
     ) -> None:
         self.problem, self._is_small = problem, problem.size <= MAX_DENSE_SIZE
         self._arithmetic = arithmetic if self._is_small else FLOAT64
-        self._given = given_jacobian(problem) if prefer_given else None
+        self._given = problem.jac if prefer_given else None
         self.is_constant = problem.spectrum is not None and self._given is None
         with FLOAT64.active():
             self._f = problem.rhs(FLOAT64)

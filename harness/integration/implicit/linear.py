@@ -55,7 +55,7 @@ def _dense(hA: Floats, jacobians: Sequence[Floats], dtype: Any) -> Callable[[Arr
     if order > MAX_DENSE_ORDER:
         raise InputError(
             f"Newton's method needs a dense matrix of order {order:,} here, and the limit is "
-            f"{MAX_DENSE_ORDER:,}. Give a sparse `jac`, or use a diagonally implicit method or fewer unknowns."
+            f"{MAX_DENSE_ORDER:,}. Give a sparse `jac`, or use fewer coupled stages or unknowns."
         )
     blocks = hA[:, None, :, None] * np.array(jacobians).transpose(1, 0, 2)
     matrix = (np.eye(order) - blocks.reshape(order, order)).astype(dtype)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from harness.analysis.implicit.solver_error import solver_gain
 from harness.arithmetic.base import Array, Floats, Number, to_floats
 from harness.integration.implicit.iteration import (
     Equations,
@@ -23,10 +24,14 @@ from harness.integration.implicit.stopping import SmallError, SmallIncrement, St
 from harness.integration.jacobian import Jacobian
 from harness.integration.norms import ErrorNorm, magnitudes
 from harness.integration.settings import Settings
+from harness.methods.scheme import Scheme
 from harness.problems.problem import Problem
 
 # RADAU5's defaults: Newton iterations per step, and the rate above which the next step gets a new Jacobian.
 _MAX_NEWTON, _RENEWAL_RATE = 7, 1e-3
+# A Jacobian from a fast transient can be so large that the increments are tiny while the stages are wrong.
+# So it is also renewed when the step has grown by this factor.
+_OUTGROWN = 10.0
 # Fixed-point iterations cost no linear algebra, and 30 reach 1e-9 at a rate of 1/2.
 _MAX_FIXED_POINT = 30
 # With a stated tolerance, an iteration may go on at one bit per iteration, after this many to get started.
@@ -38,19 +43,22 @@ _POOR_RATE = 0.5
 class StageSolver:
     """A `BlockSolver` that reuses the Jacobian and its factors, and extrapolates its first guess.
 
-    Tell it of each accepted step. `iterations`, `evaluations`, `jacobians` and `factorisations` count its work.
+    Tell it of each accepted step. It counts `iterations`, `evaluations`, `jacobians` and `factorisations`.
     """
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    def __init__(self, scheme: Scheme, problem: Problem, settings: Settings) -> None:
         self._problem, self._settings, self._arithmetic = problem, settings, settings.working
         self._is_newton = settings.iteration == "newton"
         self._jacobian = Jacobian(problem, prefer_given=True)
         self._norm = None if settings.steps else ErrorNorm(problem, settings)
+        gain = solver_gain(scheme) if self._norm and settings.iteration_tol is None else 1.0
+        # Where the gain is unbounded no fixed margin is safe, and the usual rule stands.
+        self._gain = gain if 1 < gain < math.inf else 1.0
         self._dtype = np.float32 if self._arithmetic.bits <= 24 else np.float64
         self._matrix: Any = None
         self._is_current = self._is_slow = False
         self._factors: dict[bytes, LinearSolve] = {}
-        self._factored_h = math.nan
+        self._factored_h = self._jacobian_h = math.nan
         # The blocks solved in this attempt and in the last accepted step.
         self._latest: list[tuple[Equations, Solved]] = []
         self._before: list[tuple[Equations, Solved]] = []
@@ -60,6 +68,8 @@ class StageSolver:
         del self._latest[equations.block :]
         if equations.h != self._factored_h:
             self._factors, self._factored_h = {}, equations.h
+        if not (self._is_current or self._jacobian.is_constant) and abs(equations.h) > _OUTGROWN * self._jacobian_h:
+            self._matrix = None
         guess = self._guess(equations)
         try:
             solved = self._iterate(equations, guess)
@@ -88,7 +98,7 @@ class StageSolver:
     def _factored(self, hA: Floats, t: Number, u: Array) -> LinearSolve:
         if self._matrix is None:
             self._matrix, self._is_current = self._jacobian.matrix(float(t), to_floats(u)), True
-            self._factors, self.jacobians = {}, self.jacobians + 1
+            self._factors, self._jacobian_h, self.jacobians = {}, abs(self._factored_h), self.jacobians + 1
         if (key := hA.tobytes()) not in self._factors:
             self.factorisations += 1
             self._factors[key] = factorise(hA, [self._matrix] * len(hA), self._dtype)
@@ -127,7 +137,7 @@ class StageSolver:
         kappa = min(0.03, math.sqrt(self._settings.tolerance if norm.rtol.any() else relative))
         return SmallError(
             lambda increment: float(np.max(norm.norm(to_floats(increment), scale))),
-            kappa,
+            kappa / self._gain,
             eps / relative,
             _MAX_NEWTON if self._is_newton else _MAX_FIXED_POINT,
         )
