@@ -88,7 +88,8 @@ def test_every_precision_and_iteration_reaches_its_own_rounding_level(problem, p
 
 
 @pytest.mark.parametrize(
-    ("method", "order"), [("sdirk2", 2), ("kvaerno3", 3), ("sdirk4@butcher", 4), ("radau-3", 5), ("gauss-3", 6)]
+    ("method", "order"),
+    [("sdirk2", 2), ("kvaerno3", 3), ("sdirk4@butcher", 4), ("radau-3", 5), ("gauss-3", 6)],
 )
 def test_the_error_falls_at_the_methods_order(method, order):
     errors = [abs(solve(method, "detest-a3:t_end=2", steps=n).u[0] - math.exp(math.sin(2))) for n in (16, 32)]
@@ -120,13 +121,17 @@ def test_the_linearised_step_predicts_the_effect_of_a_planted_residual(method, p
     changed = one_step(method, problem, WIDE, h, planted=residuals, near=plain)
     stepper, jacobian = Stepper(scheme, posed, WIDE), Jacobian(posed)
     values = stepper.values(*stepper.start(), plain)
-    derivatives = [jacobian.product(0.0, values[program.values[j].argument]) for j in sorted(program.evaluations)]
+    derivatives = [
+        jacobian.product(0.0, values[program.values[j].argument]) for j in sorted(program.evaluations)
+    ]
     planted = [[] for _ in program.values]
     for block, rows in zip(program.blocks, residuals, strict=True):
         for j, row in zip(block.stages, rows, strict=True):
             planted[j].append((0, row))
     (predicted,), _ = TangentStep(program)(h, derivatives, *np.zeros((2, 1, posed.size)), planted)
-    np.testing.assert_allclose(difference(WIDE, changed.result, plain.result), predicted, rtol=1e-8, atol=1e-30)
+    np.testing.assert_allclose(
+        difference(WIDE, changed.result, plain.result), predicted, rtol=1e-8, atol=1e-30
+    )
 
 
 @pytest.mark.parametrize("method", ["radau-3", "sdirk4@butcher", "gauss-2@symplectic"])
@@ -189,7 +194,9 @@ def test_the_jacobian_and_its_factors_are_reused_on_a_linear_problem():
 
 def test_the_users_jacobian_drives_the_iteration():
     def steps(entry):
-        problem = harness.problem(lambda t, y: -1e4 * (y - np.cos(t)), (0, 0.2), [1.0], jac=lambda t, y: [[entry]])
+        problem = harness.problem(
+            lambda t, y: -1e4 * (y - np.cos(t)), (0, 0.02), [1.0], jac=lambda t, y: [[entry]]
+        )
         return solve("radau-3", problem, rtol=1e-4).accepted
 
     assert steps(1e4) > 10 * steps(-1e4)

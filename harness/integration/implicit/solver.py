@@ -68,7 +68,10 @@ class StageSolver:
         del self._latest[equations.block :]
         if equations.h != self._factored_h:
             self._factors, self._factored_h = {}, equations.h
-        if not (self._is_current or self._jacobian.is_constant) and abs(equations.h) > _OUTGROWN * self._jacobian_h:
+        if (
+            not (self._is_current or self._jacobian.is_constant)
+            and abs(equations.h) > _OUTGROWN * self._jacobian_h
+        ):
             self._matrix = None
         guess = self._guess(equations)
         try:
