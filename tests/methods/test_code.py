@@ -93,3 +93,8 @@ def test_a_name_cannot_leave_its_comment(language):
     (line,) = (line for line in harness.step_function(hostile, language).splitlines() if "boom" in line)
     assert line[0] in "#/!"
     assert "*/" not in line[:-2]
+
+
+def test_an_implicit_scheme_is_refused_with_the_reason():
+    with pytest.raises(harness.InputError, match="radau-3 is implicit"):
+        harness.step_function("radau-3", "c")

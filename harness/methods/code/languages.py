@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Callable
 from typing import Any
 
-from harness.errors import unknown_name
+from harness.errors import InputError, unknown_name
 from harness.methods.code.statements import Assignments, Call, Spelling, fixed_names, statements, title
 from harness.methods.cost import assign_registers
 from harness.methods.lookup import as_scheme
@@ -21,7 +21,13 @@ def step_function(method: Any, language: str = "python") -> str:
     """
     if language not in LANGUAGES:
         raise unknown_name("language", language, LANGUAGES)
-    return "\n".join(LANGUAGES[language](as_scheme(method))) + "\n"
+    scheme = as_scheme(method)
+    if scheme.is_implicit:
+        raise InputError(
+            f"{scheme.name} is implicit, and its bits depend on the iteration and the linear solver, which a "
+            "printed step function would not have. Print its scheme (the language rk), or export its tableau."
+        )
+    return "\n".join(LANGUAGES[language](scheme)) + "\n"
 
 
 def _names(
