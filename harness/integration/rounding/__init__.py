@@ -1,0 +1,1 @@
+"""Working runs that round otherwise than once per operation, to nearest."""

@@ -1,0 +1,230 @@
+"""The inner loop of `Machine` as LLVM code, for formats that fit into float64.
+
+Each operation gives its float64 result `hi` and that result's error `lo`, by the error-free transformations
+in Muller and others, Handbook of Floating-Point Arithmetic. The sum hi + lo is then rounded to the format.
+"""
+
+import ctypes
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from harness.arithmetic.base import Array
+from harness.arithmetic.rounding import GOLDEN_GAMMA, MIXERS, MODES, RANDOM_BITS
+from harness.engine import native
+
+_OPERATIONS = ("add", "subtract", "multiply", "divide", "sqrt", "fma", "negative", "absolute", "convert")
+_NEAREST, _STOCHASTIC, _UP, _DOWN = range(4)
+assert MODES[:4] == ("nearest", "stochastic", "up", "down")
+
+
+def table(code: Sequence[tuple[Any, tuple[int, ...], bool]], first: int, lanes: int) -> Array:
+    """A row per instruction: its operation (−1 if it is MPFR's), four offsets, and its stride in the stream."""
+    numbers: dict[Any, int] = {name: i for i, name in enumerate(_OPERATIONS)}
+    rows = [
+        [numbers.get(operation, -1), *(lanes * j for j in (first + i, *(3 * operands)[:3])), not is_shared]
+        for i, (operation, operands, is_shared) in enumerate(code)
+    ]
+    return np.array(rows, dtype=np.int64)
+
+
+@cache
+def function() -> Callable[..., int] | None:
+    """run(table, registers, format, mode, lanes, key, first, count), or None where nothing can be compiled.
+
+    It returns `count`, or the first instruction that it leaves to MPFR. `format` holds ε, the smallest
+    normal number and the largest number.
+    """
+    if not native.is_available():
+        return None
+    arguments = [ctypes.c_void_p] * 3 + [ctypes.c_int64] * 2 + [ctypes.c_uint64] + [ctypes.c_int64] * 2
+    return native.load("rounding", lambda: _SOURCE, _SOURCE.encode(), ctypes.CFUNCTYPE(ctypes.c_int64, *arguments))
+
+
+def _two_sum(name: str, a: str, b: str) -> str:
+    """Knuth's sum: %name is a + b rounded, and %name.lo its error."""
+    return f"""
+  %{name} = fadd double {a}, {b}
+  %{name}.b = fsub double %{name}, {a}
+  %{name}.a = fsub double %{name}, %{name}.b
+  %{name}.da = fsub double {a}, %{name}.a
+  %{name}.db = fsub double {b}, %{name}.b
+  %{name}.lo = fadd double %{name}.da, %{name}.db"""
+
+
+def _load(name: str, kind: str, array: str, index: Any) -> str:
+    return f"\n  %{name}.at = getelementptr {kind}, ptr %{array}, i64 {index}\n  %{name} = load {kind}, ptr %{name}.at"
+
+
+def _operand(name: str) -> str:
+    return f"""
+  %{name}.index = add i64 %{name}.offset, %lane{_load(name, "double", "registers", f"%{name}.index")}
+  %{name}.minus = fneg double %{name}
+  %{name}.size = call double @llvm.fabs.f64(double %{name})
+  %{name}.zero = fcmp oeq double %{name}, 0.0
+  %{name}.large = fcmp ogt double %{name}.size, {_TINY}
+  %{name}.safe = or i1 %{name}.zero, %{name}.large"""
+
+
+# Above 2**-450, the error of a product or quotient of two operands does not underflow.
+_TINY = f"0x{np.float64(2.0**-450).view(np.uint64):016X}"
+_HUGE = f"0x{np.float64(2.0**1000).view(np.uint64):016X}"
+_SOURCE = f"""
+declare double @llvm.fma.f64(double, double, double)
+declare double @llvm.sqrt.f64(double)
+declare double @llvm.fabs.f64(double)
+declare double @llvm.floor.f64(double)
+declare double @llvm.copysign.f64(double, double)
+
+define i64 @run(ptr %table, ptr %registers, ptr %format, i64 %mode, i64 %lanes, i64 %key, i64 %first, i64 %count) {{
+start:{"".join(_load(name, "double", "format", k) for k, name in enumerate(("eps", "normal", "largest")))}
+  %nearest = icmp eq i64 %mode, {_NEAREST}
+  %stochastic = icmp eq i64 %mode, {_STOCHASTIC}
+  %down = icmp eq i64 %mode, {_DOWN}
+  br label %loop
+loop:
+  %i = phi i64 [%first, %start], [%i.next, %store]
+  %lane = phi i64 [0, %start], [%lane.next, %store]
+  %more = icmp slt i64 %i, %count
+  br i1 %more, label %fetch, label %leave
+leave:
+  ret i64 %i
+fetch:
+  %row = getelementptr [6 x i64], ptr %table, i64 %i
+  {"".join(_load(name, "i64", "row", k) for k, name in enumerate(("op", "target", "x.offset", "y.offset", "z.offset", "stride")))}
+  {_operand("x")}{_operand("y")}{_operand("z")}
+  %xy.safe = and i1 %x.safe, %y.safe
+  %safe = and i1 %xy.safe, %z.safe
+  %chosen = select i1 %safe, i64 %op, i64 -1
+  switch i64 %chosen, label %leave [{" ".join(f"i64 {k}, label %{name}" for k, name in enumerate(_OPERATIONS))}]
+subtract:
+  br label %add
+add:
+  %term = phi double [%y, %fetch], [%y.minus, %subtract]{_two_sum("sum", "%x", "%term")}
+  ; Rounding down gives x - x the sign minus.
+  %sum.mirror = fsub double %x.minus, %term
+  %sum.down = fneg double %sum.mirror
+  %sum.hi = select i1 %down, double %sum.down, double %sum
+  br label %round
+multiply:
+  %product = fmul double %x, %y
+  %product.minus = fneg double %product
+  %product.lo = call double @llvm.fma.f64(double %x, double %y, double %product.minus)
+  br label %round
+divide:
+  %quotient = fdiv double %x, %y
+  %remainder = call double @llvm.fma.f64(double %quotient, double %y.minus, double %x)
+  %quotient.lo = fdiv double %remainder, %y
+  br label %round
+sqrt:
+  %root = call double @llvm.sqrt.f64(double %x)
+  %root.minus = fneg double %root
+  %root.rest = call double @llvm.fma.f64(double %root, double %root.minus, double %x)
+  %root.twice = fadd double %root, %root
+  %root.lo = fdiv double %root.rest, %root.twice
+  br label %round
+fma:
+  ; The error of a fused operation, after Boldo and Muller, IEEE Trans. Comput. 60 (2011).
+  %fused = call double @llvm.fma.f64(double %x, double %y, double %z)
+  %u = fmul double %x, %y
+  %u.minus = fneg double %u
+  %u.lo = call double @llvm.fma.f64(double %x, double %y, double %u.minus)
+  {_two_sum("alpha", "%z", "%u.lo")}{_two_sum("beta", "%u", "%alpha")}
+  %gamma.hi = fsub double %beta, %fused
+  %gamma = fadd double %gamma.hi, %beta.lo
+  %fused.lo = fadd double %gamma, %alpha.lo
+  %fused.mirror = call double @llvm.fma.f64(double %x.minus, double %y, double %z.minus)
+  %fused.down = fneg double %fused.mirror
+  %fused.hi = select i1 %down, double %fused.down, double %fused
+  br label %round
+negative:
+  br label %round
+absolute:
+  br label %round
+convert:
+  br label %round
+round:
+  %hi = phi double [%sum.hi, %add], [%product, %multiply], [%quotient, %divide], [%root, %sqrt],
+    [%fused.hi, %fma], [%x.minus, %negative], [%x.size, %absolute], [%x, %convert]
+  %lo = phi double [%sum.lo, %add], [%product.lo, %multiply], [%quotient.lo, %divide], [%root.lo, %sqrt],
+    [%fused.lo, %fma], [0.0, %negative], [0.0, %absolute], [0.0, %convert]
+  ; The magnitude is size + rest. `below` is its truncation to the format, and `ulp` the spacing there.
+  %size = call double @llvm.fabs.f64(double %hi)
+  %sign = call double @llvm.copysign.f64(double 1.0, double %hi)
+  %rest = fmul double %lo, %sign
+  %is.over = fcmp olt double %rest, 0.0
+  %borrow = zext i1 %is.over to i64
+  %size.bits = bitcast double %size to i64
+  %cut.bits = sub i64 %size.bits, %borrow
+  %cut = bitcast i64 %cut.bits to double
+  %power.bits = and i64 %cut.bits, {0x7FF << 52}
+  %power = bitcast i64 %power.bits to double
+  %is.normal = fcmp ogt double %power, %normal
+  %scale = select i1 %is.normal, double %power, double %normal
+  %ulp = fmul double %scale, %eps
+  %ulps = fdiv double %cut, %ulp
+  %whole = call double @llvm.floor.f64(double %ulps)
+  %below = fmul double %whole, %ulp
+  ; This operation's number in the stream of `uniform`.
+  %place.row = mul i64 %i, %lanes
+  %place.lane = mul i64 %lane, %stride
+  %place = add i64 %place.row, %place.lane
+  %counter = add i64 %place, 1
+  %offset = mul i64 %counter, {GOLDEN_GAMMA}
+  %mixed0 = add i64 %offset, %key
+  {"".join(f'''
+  %shifted{k} = lshr i64 %mixed{k}, {shift}
+  %folded{k} = xor i64 %mixed{k}, %shifted{k}
+  %mixed{k + 1} = mul i64 %folded{k}, {multiplier}''' for k, (shift, multiplier) in enumerate(MIXERS))}
+  %shifted = lshr i64 %mixed2, 31
+  %folded = xor i64 %mixed2, %shifted
+  %random.bits = lshr i64 %folded, {64 - RANDOM_BITS}
+  %random = sitofp i64 %random.bits to double
+  %chance = call double @llvm.fma.f64(double %random, double 0x{np.float64(-(2.0**-RANDOM_BITS)).view(np.uint64):016X}, double 1.0)
+  ; It rounds away from zero if the discarded part exceeds this share of the spacing.
+  %is.positive = fcmp ogt double %sign, 0.0
+  %outward = select i1 %is.positive, i64 {_UP}, i64 {_DOWN}
+  %is.outward = icmp eq i64 %mode, %outward
+  %directed = select i1 %is.outward, double 0.0, double 2.0
+  %fixed = select i1 %nearest, double 0.5, double %directed
+  %share = select i1 %stochastic, double %chance, double %fixed
+  %threshold = fmul double %share, %ulp
+  %discarded = fsub double %size, %below
+  %excess.hi = fsub double %discarded, %threshold
+  %excess = fadd double %excess.hi, %rest
+  %exceeds = fcmp ogt double %excess, 0.0
+  %is.tie = fcmp oeq double %excess, 0.0
+  ; A tie goes to the even neighbour. With 53 bits that is hi, which also settles a tie that only lo shows.
+  %whole.bits = fptosi double %whole to i64
+  %is.odd = trunc i64 %whole.bits to i1
+  %is.full = fcmp oeq double %eps, 0x{np.float64(2.0**-52).view(np.uint64):016X}
+  %tie.nearest = select i1 %is.full, i1 %is.over, i1 %is.odd
+  %tie.away = select i1 %nearest, i1 %tie.nearest, i1 %stochastic
+  %away = select i1 %is.tie, i1 %tie.away, i1 %exceeds
+  %step = select i1 %away, double %ulp, double 0.0
+  %rounded = fadd double %below, %step
+  %is.zero = fcmp oeq double %hi, 0.0
+  %magnitude = select i1 %is.zero, double 0.0, double %rounded
+  ; Overflow, NaN and results near the ends of float64's range are left to MPFR.
+  %fits = fcmp ole double %magnitude, %largest
+  %is.moderate = fcmp olt double %size, {_HUGE}
+  %is.large = fcmp ogt double %size, {_TINY}
+  %is.resolved = or i1 %is.large, %is.zero
+  %in.range = and i1 %is.moderate, %is.resolved
+  %is.done = select i1 %in.range, i1 %fits, i1 false
+  br i1 %is.done, label %store, label %leave
+store:
+  %result = fmul double %magnitude, %sign
+  %result.index = add i64 %target, %lane
+  %result.at = getelementptr double, ptr %registers, i64 %result.index
+  store double %result, ptr %result.at
+  %lane.after = add i64 %lane, 1
+  %is.last = icmp eq i64 %lane.after, %lanes
+  %lane.next = select i1 %is.last, i64 0, i64 %lane.after
+  %carry = zext i1 %is.last to i64
+  %i.next = add i64 %i, %carry
+  br label %loop
+}}
+"""
