@@ -34,9 +34,12 @@ class Operations:
     f_arithmetic: Arithmetic | None = None
 
 
-def uniform(key: int, count: int) -> Floats:
-    """The first numbers in [0, 1) of the stream of a 64-bit key. Each is a function of the key and its place."""
-    z = np.arange(1, count + 1, dtype=np.uint64) * np.uint64(GOLDEN_GAMMA) + np.uint64(key)
+PLAIN = Operations()
+
+
+def uniform(key: int, count: int, first: int = 0) -> Floats:
+    """Numbers in [0, 1) from the stream of a 64-bit key. Each is a function of the key and its place."""
+    z = np.arange(first + 1, first + count + 1, dtype=np.uint64) * np.uint64(GOLDEN_GAMMA) + np.uint64(key)
     for shift, multiplier in MIXERS:
         z = (z ^ (z >> np.uint64(shift))) * np.uint64(multiplier)
     z ^= z >> np.uint64(31)
@@ -79,9 +82,7 @@ class Rounder:
             return value
         if self.mode == "stochastic":
             place = max(gmpy2.get_exp(value), self._least_exponent) - self.bits
-            value += gmpy2.mul_2exp(self._one * (random if value > 0 else -random), place) if place >= 0 else (
-                gmpy2.div_2exp(self._one * (random if value > 0 else -random), -place)
-            )
+            value += gmpy2.exp2(place) * (random if value > 0 else -random)
             if gmpy2.get_exp(value) > self._overflow:
                 return value * math.inf
         return self._format.mul(value, self._one)

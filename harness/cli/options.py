@@ -60,6 +60,13 @@ _SETTINGS = {
         "Stop iterating at an increment this small; 0: when it stops falling. [default: from the tolerance]",
         "A[..B]",
     ),
+    "rounding": _Setting(
+        str, "How operations round: nearest, stochastic, up, down or zero. [default: nearest]", "MODE"
+    ),
+    "seed": _Setting(int, "Seed of stochastic rounding. [default: 0]", "N"),
+    "fma": _Setting(bool, "Add the products in each line by fused multiply-adds."),
+    "f_precision": _Setting(str, "Precision in which f is evaluated. [default: the working one]", "NAME"),
+    "clock": _Setting(str, "exact, or accumulated for t += h. [default: exact]", "NAME"),
 }
 _Command = Callable[..., None]
 

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from harness.arithmetic.base import Arithmetic, Number, to_fraction
+from harness.arithmetic.base import Arithmetic, Number, is_finite, to_fraction
 from harness.arithmetic.exact import approximate
 from harness.arithmetic.precision import working_arithmetic
 from harness.arithmetic.systems import FLOAT64, Hardware
@@ -21,7 +21,10 @@ MIN_STEP_SPACINGS = 10
 
 
 class Clock:
-    """`start` and `end` are the exact ends of the span, and `first` and `last` their rounded values."""
+    """`start` and `end` are the exact ends of the span, and `first` and `last` their rounded values.
+
+    A clock that `accumulates` equal steps ends at its own last reading, which is `drift` past the span's end.
+    """
 
     def __init__(self, scheme: Scheme, problem: Problem, settings: Settings) -> None:
         self._for_f = time_arithmetic(settings.working)
@@ -32,16 +35,33 @@ class Clock:
         self.first, self.last = self.arithmetic.numbers([self.start, self.end])
         if not math.isfinite(float(self.last) - float(self.first)):
             raise InputError(f"The time span overflows {self.arithmetic.name}. Rescale time.")
-        self.span = float(self.end - self.start)
+        self.exact_span, self.span = self.end - self.start, float(self.end - self.start)
+        self.accumulates = settings.clock == "accumulated"
+        self.drift = 0.0
+        if self.accumulates and settings.steps:
+            self._end_where_accumulated(
+                settings.working.number(self.exact_span / settings.steps), settings.steps
+            )
         self._times = stage_times(scheme, problem, self.arithmetic)
         limits = np.finfo(self.arithmetic.dtype if isinstance(self.arithmetic, Hardware) else np.float64)
         self._smallest_subnormal = float(limits.smallest_subnormal)
 
+    def _end_where_accumulated(self, h: Number, steps: int) -> None:
+        t, h = self.first, self.arithmetic.number(h)
+        with self.arithmetic.active():
+            for _ in range(steps):
+                if t == (t := t + h) or not is_finite(t):
+                    return
+        self.drift, self.end, self.last = float(to_fraction(t) - self.end), to_fraction(t), t
+
+    def plus(self, t: Number, h: Number) -> Number:
+        with self.arithmetic.active():
+            return t + self.arithmetic.number(h)
+
     def after(self, t: Number, h: Number) -> Number:
         """t + h, or the end if that is passed."""
-        with self.arithmetic.active():
-            later = t + self.arithmetic.number(h)
-            return self.last if (later >= self.last if self.span > 0 else later <= self.last) else later
+        later = self.plus(t, h)
+        return self.last if (later >= self.last if self.span > 0 else later <= self.last) else later
 
     def between(self, t: Number, later: Number) -> Number:
         with self.arithmetic.active():

@@ -8,7 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.arithmetic.base import Arithmetic, Floats, Number, State, default_state, to_floats, to_fraction
+from harness.arithmetic.base import (
+    Arithmetic,
+    Floats,
+    Number,
+    State,
+    default_state,
+    is_finite,
+    to_floats,
+    to_fraction,
+)
 from harness.arithmetic.systems import Mpfr
 from harness.errors import InputError
 from harness.integration.clock import Clock
@@ -82,10 +91,11 @@ class Integrator(StepStream[Attempt]):
         self.clock = Clock(scheme, problem, settings)
         if settings.steps and abs(self.clock.span) >= ENDLESS:
             raise InputError("Equal steps cannot cover an infinite span. Give its end, or a tolerance.")
-        self.stepper = Stepper(scheme, problem, self.arithmetic)
+        self.stepper = Stepper(scheme, problem, self.arithmetic, operations=settings.operations)
         with self.arithmetic.active():
             u, self.carry = self.stepper.start()
         self.solver = StageSolver(scheme, problem, settings) if scheme.is_implicit else None
+        self.last_accepted: Attempt | None = None
         # The iteration error of a step can be measured only from its lines.
         self._keep_lines = keep_lines or scheme.is_implicit
         self._largest_step = settings.largest_step or math.inf
@@ -106,11 +116,17 @@ class Integrator(StepStream[Attempt]):
         """A new integrator that will take the same steps."""
         return Integrator(self.scheme, self._posed, self.settings)
 
+    def follow(self, attempt: Attempt) -> None:
+        """Take a step of the same times and size as another run's, from this run's own state."""
+        with self.arithmetic.active():
+            step = self.stepper.step(attempt.times, attempt.h, self.u, self.carry, solver=self.solver)
+        self._accept(attempt._replace(u=self.u, carry=self.carry, step=step))
+
     def _attempts(self) -> Iterator[Attempt]:
         return self._fixed() if self.controller is None else self._adaptive(self.controller)
 
     def _accept(self, step: Attempt) -> None:
-        self.carry = step.step.carry
+        self.carry, self.last_accepted = step.step.carry, step
         if self.solver is not None:
             self.solver.note_accepted()
         super()._accept(step)
@@ -123,11 +139,17 @@ class Integrator(StepStream[Attempt]):
             )
 
     def _fixed(self) -> Iterator[Attempt]:
-        length = (self.clock.end - self.clock.start) / (self.settings.steps or 1)
+        clock, t = self.clock, self.clock.first
+        length = clock.exact_span / (self.settings.steps or 1)
         h = self.arithmetic.number(length)
         while True:
-            # Each time is rounded from its exact value, so no error builds up and no sliver is left.
-            times, step = self._try(self.clock.arithmetic.number(self.time), h)
+            # An exact clock rounds each time from its exact value, so no error builds up and no sliver is left.
+            times, step = self._try(t if clock.accumulates else clock.arithmetic.number(self.time), h)
+            if clock.accumulates:
+                if t == (t := clock.plus(t, h)) or not is_finite(t):
+                    self.stop(Outcome.STALLED, f"t += h no longer advances t in {clock.arithmetic.name}")
+                    return
+                length = to_fraction(t) - self.time
             finite = bool(np.isfinite(to_floats(step.result)).all())
             if step.failure:
                 self.stop(Outcome.NOT_CONVERGED, f"{step.failure}. {self._iteration_advice()}")
@@ -144,8 +166,9 @@ class Integrator(StepStream[Attempt]):
         while True:
             smallest = clock.smallest_step(t)
             h_abs = min(max(h_abs, smallest), self._largest_step) if accepted else h_abs
-            t_new = clock.after(t, self.arithmetic.number(math.copysign(h_abs, clock.span)))
-            length = clock.between(t, t_new)
+            proposed = self.arithmetic.number(math.copysign(h_abs, clock.span))
+            t_new = clock.after(t, proposed)
+            length = proposed if clock.accumulates and t_new != clock.last else clock.between(t, t_new)
             h = self.arithmetic.number(length)
             if h_abs < smallest or (h == 0 and t_new != clock.last):
                 reason = f"a step of {h_abs:.3g} is needed, which the spacing of numbers cannot resolve"

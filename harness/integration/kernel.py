@@ -46,16 +46,29 @@ def time_slots(program: Program) -> list[int]:
     return [slot[program.values[j].time] for j in program.evaluations]
 
 
+def inputs_of(expr: Operand) -> list[int]:
+    """The indices of the values that a line reads, in ascending order."""
+    if isinstance(expr, Sum):
+        return sorted({j for _, term in expr.terms for j in inputs_of(term)})
+    if isinstance(expr, Product | Quotient):
+        return sorted({*inputs_of(expr.left), *inputs_of(expr.right)})
+    return [expr.index] if isinstance(expr, Ref) else []
+
+
 @lru_cache(maxsize=64)
-def kernel_for(scheme: Scheme, task: Task, components: int | None) -> Kernel:
-    """A kernel on tuples of so many scalars, or on whole arrays if `components` is None."""
-    writer = _Writer(scheme.program, task, components)
+def kernel_for(scheme: Scheme, task: Task, components: int | None, calls_lines: bool = False) -> Kernel:
+    """A kernel on tuples of so many scalars, or on whole arrays if `components` is None.
+
+    With `calls_lines` it leaves line j to a function `line{j}(t, h, *values)` of the values that it reads.
+    """
+    writer = _Writer(scheme.program, task, components, calls_lines)
     code = compile(writer.source(), "<scheme>", "exec")
     return Kernel(code, tuple(writer.constants))
 
 
 class _Writer:
-    def __init__(self, program: Program, task: Task, components: int | None) -> None:
+    def __init__(self, program: Program, task: Task, components: int | None, calls_lines: bool) -> None:
+        self.calls_lines = calls_lines
         self.program, self.task, self.unrolled = program, task, components is not None
         self.suffixes = [""] if components is None else [f"_{i}" for i in range(components)]
         self.constants: dict[Exact, str] = {}
@@ -95,6 +108,12 @@ class _Writer:
             self.body.append(f"{self._names(j)} = f(times[{self.slots[j]}], {self._names(value.argument)})")
         elif value.expr is not None and task is Task.EQUATIONS:
             self._load(j)
+        elif value.expr is not None and self.calls_lines:
+            inputs = inputs_of(value.expr)
+            self.last_use.update(dict.fromkeys(inputs, self.current))
+            self.body.append(
+                f"{self._names(j)} = line{j}(times[0], h, {', '.join(map(self._names, inputs))})"
+            )
         elif value.expr is not None:
             self._line(j, value.expr, task)
 

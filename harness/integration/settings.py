@@ -10,12 +10,14 @@ import numpy as np
 
 from harness.arithmetic.base import Arithmetic
 from harness.arithmetic.precision import working_arithmetic
+from harness.arithmetic.rounding import MODES, Operations
 from harness.errors import InputError, unknown_name
 
 DEFAULT_MAX_STEPS = 100_000
 # With this limit a run never gives up for its pace, and so ends only where `solve_ivp` would.
 UNLIMITED_STEPS = 10**18
 MAX_FIXED_STEPS = 10**9
+MAX_SEED = 2**63 - 1
 MAX_REFERENCE_BITS = 100_000
 SCIPY_RTOL, SCIPY_ATOL = 1e-3, 1e-6
 
@@ -24,8 +26,18 @@ CHOICES = {
     "reference": ("auto", "mpmath", "mpfr", "quad"),
     "controller": ("standard", "scipy"),
     "iteration": ("newton", "fixed-point"),
+    "rounding": MODES,
+    "clock": ("exact", "accumulated"),
 }
-_LABELS = {"iteration": "{} iteration", "iteration_tol": "iteration tol {:g}"}
+_LABELS = {
+    "iteration": "{} iteration",
+    "iteration_tol": "iteration tol {:g}",
+    "rounding": "rounding {}",
+    "seed": "seed {}",
+    "fma": "fma",
+    "f_precision": "f precision {}",
+    "clock": "{} clock",
+}
 
 
 def scipy_least_rtol(eps: float) -> float:
@@ -53,6 +65,11 @@ class Settings:
         iteration: How an implicit method solves its stages: "newton" (simplified) or "fixed-point".
         iteration_tol: Stop when the increment's maximum norm is at most this, or at 0 when it stops falling.
             By default it follows from the step tolerance, and is 0 with equal steps.
+        rounding: How the operations round: "nearest", "stochastic", "up", "down" or "zero".
+        seed: Stochastic rounding is a function of it.
+        fma: Add each product in a line's sum by a fused multiply-add.
+        f_precision: The precision in which f is evaluated; by default the working one.
+        clock: "exact" takes each time from its exact value; "accumulated" is `t += h`.
     """
 
     tol: float | None = None
@@ -71,6 +88,11 @@ class Settings:
     t_shift: bool = False
     iteration: str = "newton"
     iteration_tol: float | None = None
+    rounding: str = "nearest"
+    seed: int = 0
+    fma: bool = False
+    f_precision: str | None = None
+    clock: str = "exact"
 
     def __post_init__(self) -> None:
         mixed = self.rtol is not None or self.atol is not None
@@ -81,8 +103,13 @@ class Settings:
                 raise unknown_name(name, str(getattr(self, name)), choices)
         # Values are stored in one spelling, so that equal settings compare and hash as equal.
         normalised: dict[str, Any] = {"precision": working_arithmetic(self.precision).name}
-        if self.time_precision is not None:
-            normalised["time_precision"] = working_arithmetic(self.time_precision).name
+        for name in ("time_precision", "f_precision"):
+            if getattr(self, name) is not None:
+                normalised[name] = working_arithmetic(getattr(self, name)).name
+        normalised["seed"] = _count("seed", self.seed, MAX_SEED, least=0)
+        if self.fma not in (True, False):
+            raise InputError(f"fma must be True or False, not {self.fma!r}.")
+        normalised["fma"] = bool(self.fma)
         if isinstance(self.largest_step, float) and self.largest_step == math.inf:
             vars(self)["largest_step"] = None
         for name in ("tol", "first_step", "largest_step"):
@@ -123,6 +150,16 @@ class Settings:
     @property
     def working(self) -> Arithmetic:
         return working_arithmetic(self.precision)
+
+    @property
+    def operations(self) -> Operations:
+        """How the working run rounds. It is `PLAIN` unless an option changes a rounding."""
+        f_arithmetic = (
+            None if self.f_precision in (None, self.precision) else working_arithmetic(str(self.f_precision))
+        )
+        return Operations(
+            self.rounding, self.seed if self.rounding == "stochastic" else 0, self.fma, f_arithmetic
+        )
 
     @property
     def least_rtol(self) -> float:
@@ -202,8 +239,8 @@ def _tolerances(name: str, given: Any) -> float | tuple[float, ...]:
     return values if entries.ndim else values[0]
 
 
-def _count(name: str, value: Any, most: int) -> int:
+def _count(name: str, value: Any, most: int, least: int = 1) -> int:
     whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-    if isinstance(value, bool) or not whole or not 1 <= value <= most:
-        raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}.")
+    if isinstance(value, bool) or not whole or not least <= value <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
     return int(value)

@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from harness.arithmetic.base import Arithmetic, Floats, Number, Rhs, State, to_floats
+from harness.arithmetic.rounding import PLAIN, Operations
+from harness.arithmetic.systems import FLOAT64
 from harness.integration.implicit.blocks import Blocks, Solves
 from harness.integration.implicit.iteration import BlockSolver, Solved
 from harness.integration.implicit.linear import IterationFailure
 from harness.integration.kernel import Task, kernel_for, stage_nodes, time_slots
+from harness.integration.rounding.operations import line_function, rounded_rhs
 from harness.methods.scheme import Scheme
 from harness.problems.problem import Problem
 
@@ -44,10 +47,17 @@ class Stepper:
 
     States are tuples of scalars if `unrolled`, and otherwise arrays. The bits are the same either way.
     With `coefficients`, the scheme's constants are first rounded to that arithmetic.
+    `operations` are those of a working run; a reference keeps the plain ones.
     """
 
     def __init__(
-        self, scheme: Scheme, problem: Problem, arithmetic: Arithmetic, coefficients: Arithmetic | None = None
+        self,
+        scheme: Scheme,
+        problem: Problem,
+        arithmetic: Arithmetic,
+        coefficients: Arithmetic | None = None,
+        *,
+        operations: Operations = PLAIN,
     ) -> None:
         self._coefficients = coefficients or arithmetic
         self.scheme, self.problem, self.arithmetic = scheme, problem, arithmetic
@@ -55,9 +65,13 @@ class Stepper:
         self.unrolled = problem.size <= MAX_UNROLLED_SIZE and terms * problem.size <= _MAX_UNROLLED_TERMS
         self.times = stage_times(scheme, problem, arithmetic)
         self.time_slots = time_slots(scheme.program)
+        self._operations = operations
         with arithmetic.active():
-            self.f = self._adapted(problem.rhs(arithmetic))
-        self._blocks = Blocks(scheme.program, problem, arithmetic, self.unrolled)
+            if operations.rounding == "nearest" and operations.f_arithmetic is None:
+                self.f = self._adapted(problem.rhs(arithmetic), problem.takes_array)
+            else:
+                self.f = self._adapted(rounded_rhs(problem, arithmetic, operations), takes_array=True)
+        self._blocks = Blocks(scheme.program, problem, arithmetic, self.unrolled, operations)
         self._kernels: dict[Any, Callable[..., Any]] = {}
 
     def state(self, values: Any) -> State:
@@ -165,19 +179,29 @@ class Stepper:
 
     def _kernel(self, task: Task, finish: Callable[[State], Any] | None = None) -> Callable[..., Any]:
         if (task, finish) not in self._kernels:
-            kernel = kernel_for(self.scheme, task, self.problem.size if self.unrolled else None)
+            n, operations, program = self.problem.size, self._operations, self.scheme.program
+            calls_lines = (operations.fma or operations.rounding != "nearest") and task in (
+                Task.ADVANCE,
+                Task.KEEP,
+            )
+            kernel = kernel_for(self.scheme, task, n if self.unrolled else None, calls_lines)
             constants = self.arithmetic.numbers(self._coefficients.numbers(kernel.constants))
             names = {f"c{i}": self._scalar(c) for i, c in enumerate(constants)}
             names.update(f=self.f, lift=self.arithmetic.array, finish=finish)
+            as_list = self.unrolled and self.arithmetic == FLOAT64
+            for j in program.lines if calls_lines else ():
+                names[f"line{j}"] = line_function(
+                    program.values[j].expr, j, n, self.arithmetic, operations, as_list
+                )
             exec(kernel.code, names)
             self._kernels[task, finish] = names["kernel"]
         return self._kernels[task, finish]
 
-    def _adapted(self, f: Rhs) -> Rhs:
+    def _adapted(self, f: Rhs, takes_array: bool) -> Rhs:
         dtype = self.arithmetic.dtype
         if not self.unrolled:
-            return f if self.problem.takes_array else lambda t, y: np.array(f(t, _scalars(y)), dtype=dtype)
-        if self.problem.takes_array:
+            return f if takes_array else lambda t, y: np.array(f(t, _scalars(y)), dtype=dtype)
+        if takes_array:
             return lambda t, y: _scalars(f(t, np.array(y, dtype=dtype)))
         return f
 

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from harness.arithmetic.base import Arithmetic, Array, Floats, Number, State, to_floats
+from harness.arithmetic.rounding import Operations
 from harness.integration.implicit.iteration import BlockSolver, Converged, Equations, Solved
 from harness.integration.implicit.linear import LinearSolve
 from harness.integration.kernel import stage_nodes
+from harness.integration.rounding.operations import UPDATE, elementwise
 from harness.methods.program import Program
 from harness.problems.problem import Problem
 
@@ -26,7 +28,14 @@ class Solves(NamedTuple):
 class Blocks:
     """The blocks of a program, for states that are tuples of scalars if `unrolled` and otherwise arrays."""
 
-    def __init__(self, program: Program, problem: Problem, arithmetic: Arithmetic, unrolled: bool) -> None:
+    def __init__(
+        self,
+        program: Program,
+        problem: Problem,
+        arithmetic: Arithmetic,
+        unrolled: bool,
+        operations: Operations,
+    ) -> None:
         self._arithmetic, self._unrolled = arithmetic, unrolled
         self._converged, self._gamma = Converged(problem, arithmetic), program.error_filter
         slot, values = {c: i for i, c in enumerate(stage_nodes(program))}, program.values
@@ -38,6 +47,9 @@ class Blocks:
             )
             for block in program.blocks
         ]
+        self._sum = None
+        if program.blocks and operations.rounding != "nearest":
+            self._sum = elementwise("add", 2, problem.size, arithmetic, operations, UPDATE)
         self._first_slot = min(slot.values(), key=lambda i: abs(float(list(slot)[i])))
 
     def solver_for(
@@ -53,12 +65,17 @@ class Blocks:
         """The function that a kernel calls for each block. It appends to `solved`."""
         start, t = self._array(u), times[self._first_slot]
 
+        def add(stages: Array, increment: Array) -> Array:
+            if self._sum is None:
+                return np.asarray(stages + increment)
+            return np.array([self._sum(t, rows) for rows in np.stack([stages, increment], axis=1)])
+
         def solve(b: int, stage_map: StageMap) -> Sequence[State]:
             (A, c, slots), G = (
                 self._shapes[b],
                 self._on_arrays(stage_map, None if planted is None else planted[b]),
             )
-            equations = Equations(b, G, float(h) * A, c, [times[i] for i in slots], t, float(h), start)
+            equations = Equations(b, G, float(h) * A, c, [times[i] for i in slots], t, float(h), start, add)
             if solver is not None:
                 solved.append(solver.solve(equations))
             else:

@@ -24,7 +24,7 @@ _FAR_ITERATIONS = 40
 class Equations(NamedTuple):
     """Y = G(Y) for s stages, as (s, n) arrays. G(Y) is a known part plus hA·f(times, Y).
 
-    The step goes from `u` (n,) at time `t`, and stage i is near t + c[i]·h.
+    The step goes from `u` (n,) at time `t`, and stage i is near t + c[i]·h. `add` rounds as the run does.
     """
 
     block: int
@@ -35,6 +35,7 @@ class Equations(NamedTuple):
     t: Number
     h: float
     u: Array
+    add: Callable[[Array, Array], Array]
 
 
 class Solved(NamedTuple):
@@ -82,7 +83,7 @@ def iterate(
             stages, increment = image, image - previous
         else:
             increment = correction(image - previous).astype(previous.dtype, copy=False)
-            stages = previous + increment
+            stages = equations.add(previous, increment)
         norms.append(rule.norm(increment))
         if not is_finite(norms[-1]):
             raise IterationFailure(NON_FINITE)

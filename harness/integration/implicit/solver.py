@@ -122,7 +122,7 @@ class StageSolver:
             self.jacobians, self.factorisations = self.jacobians + len(stages), self.factorisations + 1
             return newton_at(self._jacobian, equations, stages, self._dtype)
 
-        eps = self._arithmetic.eps
+        eps = max(self._arithmetic.eps, (self._settings.operations.f_arithmetic or self._arithmetic).eps)
         correction = (
             self._factored(equations.hA, equations.t, equations.u) if self._is_newton else no_correction
         )

@@ -40,7 +40,9 @@ def function() -> Callable[..., int] | None:
     if not native.is_available():
         return None
     arguments = [ctypes.c_void_p] * 3 + [ctypes.c_int64] * 2 + [ctypes.c_uint64] + [ctypes.c_int64] * 2
-    return native.load("rounding", lambda: _SOURCE, _SOURCE.encode(), ctypes.CFUNCTYPE(ctypes.c_int64, *arguments))
+    return native.load(
+        "rounding", lambda: _SOURCE, _SOURCE.encode(), ctypes.CFUNCTYPE(ctypes.c_int64, *arguments)
+    )
 
 
 def _two_sum(name: str, a: str, b: str) -> str:
@@ -93,12 +95,19 @@ leave:
   ret i64 %i
 fetch:
   %row = getelementptr [6 x i64], ptr %table, i64 %i
-  {"".join(_load(name, "i64", "row", k) for k, name in enumerate(("op", "target", "x.offset", "y.offset", "z.offset", "stride")))}
+  {
+    "".join(
+        _load(name, "i64", "row", k)
+        for k, name in enumerate(("op", "target", "x.offset", "y.offset", "z.offset", "stride"))
+    )
+}
   {_operand("x")}{_operand("y")}{_operand("z")}
   %xy.safe = and i1 %x.safe, %y.safe
   %safe = and i1 %xy.safe, %z.safe
   %chosen = select i1 %safe, i64 %op, i64 -1
-  switch i64 %chosen, label %leave [{" ".join(f"i64 {k}, label %{name}" for k, name in enumerate(_OPERATIONS))}]
+  switch i64 %chosen, label %leave [{
+    " ".join(f"i64 {k}, label %{name}" for k, name in enumerate(_OPERATIONS))
+}]
 subtract:
   br label %add
 add:
@@ -174,15 +183,21 @@ round:
   %counter = add i64 %place, 1
   %offset = mul i64 %counter, {GOLDEN_GAMMA}
   %mixed0 = add i64 %offset, %key
-  {"".join(f'''
+  {
+    "".join(
+        f'''
   %shifted{k} = lshr i64 %mixed{k}, {shift}
   %folded{k} = xor i64 %mixed{k}, %shifted{k}
-  %mixed{k + 1} = mul i64 %folded{k}, {multiplier}''' for k, (shift, multiplier) in enumerate(MIXERS))}
+  %mixed{k + 1} = mul i64 %folded{k}, {multiplier}'''
+        for k, (shift, multiplier) in enumerate(MIXERS)
+    )
+}
   %shifted = lshr i64 %mixed2, 31
   %folded = xor i64 %mixed2, %shifted
   %random.bits = lshr i64 %folded, {64 - RANDOM_BITS}
   %random = sitofp i64 %random.bits to double
-  %chance = call double @llvm.fma.f64(double %random, double 0x{np.float64(-(2.0**-RANDOM_BITS)).view(np.uint64):016X}, double 1.0)
+  %chance = call double @llvm.fma.f64(double %random, double 0x{
+    np.float64(-(2.0**-RANDOM_BITS)).view(np.uint64):016X}, double 1.0)
   ; It rounds away from zero if the discarded part exceeds this share of the spacing.
   %is.positive = fcmp ogt double %sign, 0.0
   %outward = select i1 %is.positive, i64 {_UP}, i64 {_DOWN}

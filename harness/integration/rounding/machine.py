@@ -46,14 +46,22 @@ class Machine:
         self._constants, self._first = [to_mpfr(c) for c in constants], inputs + len(constants)
         self._arithmetic, self._rounder = arithmetic, Rounder(arithmetic, mode)
         self._functions = [_OWN.get(op) or function_of(op) for op, _, _ in code]
-        self._run = compiled.function() if arithmetic.bits <= FLOAT64.bits and _are_floats(self._constants) else None
+        self._run = (
+            compiled.function() if arithmetic.bits <= FLOAT64.bits and _are_floats(self._constants) else None
+        )
         if self._run is not None:
             self._registers = np.zeros((self._first + len(code), lanes))
             self._registers[inputs : self._first] = to_floats(np.array(self._constants))[:, None]
             self._table = compiled.table(code, self._first, lanes)
             rounder = self._rounder
             self._format = np.array([2.0 ** (1 - rounder.bits), rounder.smallest_normal, rounder.largest])
-            self._arguments = (self._table.ctypes.data, self._registers.ctypes.data, self._format.ctypes.data, MODES.index(mode), lanes)
+            self._arguments = (
+                self._table.ctypes.data,
+                self._registers.ctypes.data,
+                self._format.ctypes.data,
+                MODES.index(mode),
+                lanes,
+            )
 
     def __call__(self, inputs: Array, key: int) -> Array:
         """The outputs (k, lanes) in the arithmetic's dtype, for inputs (m, lanes) and a random stream's key."""
@@ -64,7 +72,9 @@ class Machine:
                 if isinstance(self._arithmetic, Hardware):
                     return found.astype(self._arithmetic.dtype, copy=False)
                 return self._arithmetic.array(found.ravel()).reshape(found.shape)
-        rows = [[to_mpfr(x) for x in row] for row in inputs.tolist()] + [[c] * self._lanes for c in self._constants]
+        rows = [[to_mpfr(x) for x in row] for row in inputs.tolist()] + [
+            [c] * self._lanes for c in self._constants
+        ]
         randoms = self._randoms(key, 0, len(self._code))
         with self._rounder.context():
             for i, instruction in enumerate(self._code):
@@ -80,7 +90,11 @@ class Machine:
             values = self._registers[list(operands)].tolist()
             is_logic = isinstance(operation, str) and operation.startswith("logical")
             with self._rounder.context():
-                row = self._in_mpfr(i, [list(map(bool if is_logic else to_mpfr, x)) for x in values], self._randoms(key, i, 1)[0])
+                row = self._in_mpfr(
+                    i,
+                    [list(map(bool if is_logic else to_mpfr, x)) for x in values],
+                    self._randoms(key, i, 1)[0],
+                )
             if not _are_floats(row):
                 return False
             self._registers[self._first + i], i = row, i + 1
@@ -93,7 +107,9 @@ class Machine:
         return [apply(function, x, r) for x, r in zip(zip(*operands, strict=True), randoms, strict=True)]
 
     def _randoms(self, key: int, first: int, count: int) -> list[list[float]]:
-        found: list[list[float]] = uniform(key, count * self._lanes, first * self._lanes).reshape(count, self._lanes).tolist()
+        found: list[list[float]] = (
+            uniform(key, count * self._lanes, first * self._lanes).reshape(count, self._lanes).tolist()
+        )
         return found
 
 

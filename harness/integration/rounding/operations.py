@@ -5,7 +5,6 @@ its argument too. So nothing here has a state, and any step or slope can be comp
 """
 
 import struct
-import warnings
 from collections.abc import Callable, Sequence
 from hashlib import blake2b
 from typing import Any
@@ -16,7 +15,8 @@ from harness.arithmetic.base import Arithmetic, Array, Number, Rhs, State, to_fl
 from harness.arithmetic.exact import Exact
 from harness.arithmetic.rounding import Operations
 from harness.arithmetic.systems import Mpfr
-from harness.errors import HarnessWarning
+from harness.errors import warn
+from harness.integration.kernel import inputs_of
 from harness.integration.rounding.machine import Instruction, Machine
 from harness.methods.expression import Expr, Name, Operand, Product, Quotient, Sum
 from harness.methods.forms.fused import fused_terms
@@ -34,23 +34,16 @@ _KEPT_TAPES = 8
 
 
 def _key(seed: int, t: Number, place: int, detail: float | Array) -> int:
-    more = struct.pack("<d", detail) if isinstance(detail, float) else to_floats(detail).astype("<f8").tobytes()
+    more = (
+        struct.pack("<d", detail) if isinstance(detail, float) else to_floats(detail).astype("<f8").tobytes()
+    )
     return int.from_bytes(blake2b(struct.pack("<Qdq", seed, float(t), place) + more, digest_size=8).digest())
 
 
-def inputs_of(expr: Operand) -> list[int]:
-    """The values that a line reads, in the order in which its function takes them."""
-    if isinstance(expr, Sum):
-        return sorted({j for _, term in expr.terms for j in inputs_of(term)})
-    if isinstance(expr, Product | Quotient):
-        return sorted({*inputs_of(expr.left), *inputs_of(expr.right)})
-    return [expr.index] if isinstance(expr, Ref) else []
-
-
 def line_function(
-    expr: Expr, place: int, n: int, arithmetic: Arithmetic, operations: Operations
-) -> Callable[..., Array]:
-    """The function (t, h, *inputs) that gives a line's n components."""
+    expr: Any, place: int, n: int, arithmetic: Arithmetic, operations: Operations, as_list: bool
+) -> Callable[..., State]:
+    """The function (t, h, *inputs) that gives a line's n components, as an array or `as_list`."""
     inputs, constants, code = inputs_of(expr), list[Exact](), list[tuple[str, tuple[Any, ...]]]()
 
     def emit(operation: str, *operands: Any) -> Any:
@@ -64,7 +57,9 @@ def line_function(
         if isinstance(node, Name | Ref):
             return "input", position[node.index] if isinstance(node, Ref) else len(inputs)
         if isinstance(node, Product | Quotient):
-            return emit("multiply" if isinstance(node, Product) else "divide", walk(node.left), walk(node.right))
+            return emit(
+                "multiply" if isinstance(node, Product) else "divide", walk(node.left), walk(node.right)
+            )
         assert isinstance(node, Sum)
         (minus, first, _), *rest = fused_terms(node) if operations.fma else [(*t, False) for t in node.terms]
         total = emit("negative", walk(first)) if minus else walk(first)
@@ -89,9 +84,10 @@ def line_function(
     machine = Machine(len(inputs) + 1, rounded, instructions, outputs, arithmetic, operations.rounding, n)
     rows = np.empty((len(inputs) + 1, n), dtype=arithmetic.dtype)
 
-    def line(t: Number, h: Number, *values: State) -> Array:
+    def line(t: Number, h: Number, *values: State) -> State:
         rows[:-1], rows[-1] = values, h
-        return np.asarray(machine(rows, _key(operations.seed, t, place, float(rows[-1, 0])))[0])
+        found = machine(rows, _key(operations.seed, t, place, float(rows[-1, 0])))[0]
+        return found.tolist() if as_list else found
 
     return line
 
@@ -128,7 +124,12 @@ class _Taped:
     """f, operation by operation from its tape. Where there is no tape, it rounds to nearest and warns."""
 
     def __init__(self, problem: Problem, arithmetic: Arithmetic, operations: Operations, plain: Rhs) -> None:
-        self._problem, self._arithmetic, self._operations, self._plain = problem, arithmetic, operations, plain
+        self._problem, self._arithmetic, self._operations, self._plain = (
+            problem,
+            arithmetic,
+            operations,
+            plain,
+        )
         self._branches: list[_Branch] = []
         self._has_warned = False
 
@@ -147,7 +148,7 @@ class _Taped:
         if finite and not (self._branches or self._has_warned):
             self._has_warned = True
             message = "f cannot be followed operation by operation, so inside f the rounding is to nearest."
-            warnings.warn(message, HarnessWarning, stacklevel=2)
+            warn(message)
         return np.asarray(self._plain(t, y))
 
 
@@ -158,7 +159,10 @@ class _Branch:
         self._arithmetic, self._clock = arithmetic, Mpfr(time_arithmetic(arithmetic).bits)
         self._n, self._truths = len(tape.outputs), list(tape.guards.values())
         on_y, on_t, operations = set(range(1, tape.inputs)), {0}, []
-        self._values, self._of_time = dict(tape.constants), list[tuple[int, Callable[..., Any], Sequence[int]]]()
+        self._values, self._of_time = (
+            dict(tape.constants),
+            list[tuple[int, Callable[..., Any], Sequence[int]]](),
+        )
         with Mpfr(arithmetic.bits + 64).active():
             for j in tape.needed():
                 operation, operands = tape.steps[j]
@@ -174,7 +178,9 @@ class _Branch:
         read = sorted({*outputs, *(a for j in operations for a in tape.steps[j][1])} - on_y)
         self._timed, fixed = [j for j in read if j in on_t], [j for j in read if j not in on_t]
         register = {j: i for i, j in enumerate([*range(1, tape.inputs), *self._timed, *fixed, *operations])}
-        code = [Instruction(tape.steps[j][0], tuple(register[a] for a in tape.steps[j][1])) for j in operations]
+        code = [
+            Instruction(tape.steps[j][0], tuple(register[a] for a in tape.steps[j][1])) for j in operations
+        ]
         constants = arithmetic.numbers(self._values[j] for j in fixed)
         count = tape.inputs - 1 + len(self._timed)
         self._machine = Machine(count, constants, code, [register[j] for j in outputs], arithmetic, mode)

@@ -9,6 +9,7 @@ from harness.arithmetic.exact import Exact
 from harness.arithmetic.systems import FLOAT64
 from harness.errors import InputError
 from harness.methods.expression import Expr, Operand, Product, Quotient, Sum, render
+from harness.methods.forms.fused import fused_terms
 from harness.methods.program import CARRY_OUT, COARSE_ERROR, ERROR, RESULT, Program, Ref
 from harness.methods.scheme import Scheme
 
@@ -25,12 +26,14 @@ class Spelling:
         entry: The same in a formula: its i-th entry, or the whole vector again.
         literal: A float64 constant, from Python's shortest spelling of it.
         binary: Whether every operation gets parentheses, which alone fix the order in Fortran.
+        fma: The name of its fused multiply-add, if products are to be added with it.
     """
 
     array: Callable[[int], str]
     entry: Callable[[int], str]
     literal: Callable[[str], str] = str
     binary: bool = False
+    fma: str | None = None
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,8 @@ class _Formula:
     def _leaf(self, node: Expr) -> str | None:
         if isinstance(node, Ref):
             return self._spelling.entry(node.index)
+        if isinstance(node, Sum) and self._spelling.fma and len(node.terms) > 1:
+            return self._fused(node)
         if isinstance(node, Sum) and len(node.terms) > _TERMS_PER_STATEMENT:
             name, self._count = f"s{self._count}", self._count + 1
             self.partial.append((name, self.text(Sum(node.terms[:1]))))
@@ -115,6 +120,19 @@ class _Formula:
                 f"({self.text(node.left)}{'*' if isinstance(node, Product) else '/'}{self.text(node.right)})"
             )
         return None
+
+    def _fused(self, node: Sum) -> str:
+        """Each term gets a statement of its own, which adds it to a partial sum."""
+        (negative, first, _), *rest = fused_terms(node)
+        name, self._count = f"s{self._count}", self._count + 1
+        self.partial.append((name, self.text(Sum(((negative, first),)))))
+        for minus, term, is_fused in rest:
+            if is_fused and isinstance(term, Product):
+                left = f"-({self.text(term.left)})" if minus else self.text(term.left)
+                self.partial.append((name, f"{self._spelling.fma}({left}, {self.text(term.right)}, {name})"))
+            else:
+                self.partial.append((name, f"{name} {'-' if minus else '+'} {self._operand(term)}"))
+        return name
 
     def _operand(self, term: Expr) -> str:
         return f"({self.text(term)})" if isinstance(term, Sum) else self.text(term)
