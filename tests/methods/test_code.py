@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import harness
+from harness.arithmetic.rounding import Operations
 from harness.arithmetic.systems import FLOAT64
 from harness.integration.stepper import Stepper
 
@@ -44,9 +45,9 @@ def f(t, y):
     return np.array([y[1] * t, y[0] * y[1] - y[0]])
 
 
-def own_outputs(method):
+def own_outputs(method, fma=False):
     problem = harness.Problem("p", "p", 2, (0, 1), lambda _: Y0, lambda _: f, takes_array=True)
-    stepper = Stepper(harness.scheme(method), problem, FLOAT64)
+    stepper = Stepper(harness.scheme(method), problem, FLOAT64, operations=Operations(fma=fma))
     step = stepper.step(stepper.times(T, H), H, tuple(Y0), tuple(CARRY))
     return [list(output) for output in step[:4] if output is not None]
 
@@ -78,6 +79,27 @@ def test_compiled(cli, tmp_path, method, language, compiler, main, output):
     subprocess.run([*compiler, "-o", "step"], cwd=tmp_path, check=True)
     printed = subprocess.run([tmp_path / "step"], check=True, capture_output=True, text=True).stdout
     assert [list(map(float, line.split())) for line in printed.splitlines()] == expected
+
+
+@pytest.mark.parametrize("method", ["ssp33", "rkc2-9", "euler-extrap-8@compensated"])
+def test_fused_operations_keep_the_bits_in_python_and_c(tmp_path, method):
+    expected, carry, names = own_outputs(method, fma=True), ["carry"] * ("compensated" in method), {}
+    exec(harness.step_function(method, "python", fma=True), names)
+    found = names["step"](f, T, H, np.array(Y0), *[np.array(CARRY)] * len(carry))
+    assert np.reshape(found, (-1, 2)).tolist() == expected
+    if not shutil.which("cc"):
+        pytest.skip("no cc on PATH")
+    arguments = ", ".join(["u", *carry, *map("out[{}]".format, range(len(expected)))])
+    (tmp_path / "step.c").write_text(
+        harness.step_function(method, "c", fma=True) + C_MAIN % (arguments, len(expected))
+    )
+    subprocess.run(["cc", "-O2", "step.c", "-lm", "-o", "step"], cwd=tmp_path, check=True)
+    printed = subprocess.run([tmp_path / "step"], check=True, capture_output=True, text=True).stdout
+    assert [list(map(float, line.split())) for line in printed.splitlines()] == expected
+
+
+def test_fused_operations_change_the_bits():
+    assert own_outputs("euler-extrap-12", fma=True) != own_outputs("euler-extrap-12")
 
 
 def test_julia_has_the_formulas_of_python(cli):

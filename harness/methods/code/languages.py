@@ -11,10 +11,17 @@ from harness.methods.lookup import as_scheme
 from harness.methods.scheme import Scheme
 
 _CARRY = "Start with carry = 0, and after each accepted step pass carry_new as carry."
+_PYTHON_FMA = (
+    "from fractions import Fraction",
+    "import numpy",
+    "fma = numpy.vectorize(lambda a, x, y: float(Fraction(a)*Fraction(x) + Fraction(y)))  # for finite values",
+)
 
 
-def step_function(method: Any, language: str = "python") -> str:
+def step_function(method: Any, language: str = "python", *, fma: bool = False) -> str:
     """Source code for one float64 step of the method, with the same roundoff as the harness's own.
+
+    With `fma` it has the fused multiply-adds of a run with that option.
 
     >>> print(step_function("euler").splitlines()[-2])
         u_new = u + h*w0  # u_new
@@ -27,7 +34,7 @@ def step_function(method: Any, language: str = "python") -> str:
             f"{scheme.name} is implicit, and its bits depend on the iteration and the linear solver, which a "
             "printed step function would not have. Print its scheme (the language rk), or export its tableau."
         )
-    return "\n".join(LANGUAGES[language](scheme)) + "\n"
+    return "\n".join(LANGUAGES[language](scheme, fma)) + "\n"
 
 
 def _names(
@@ -48,11 +55,11 @@ def _partial_sums(body: list[Call | Assignments]) -> list[str]:
     return sorted({name for line in body if isinstance(line, Assignments) for name, _ in line.steps[:-1]})
 
 
-def _script(scheme: Scheme, header: str, broadcast: str, footer: list[str]) -> list[str]:
+def _script(scheme: Scheme, fma: bool, header: str, broadcast: str, footer: list[str]) -> list[str]:
     name, inputs, outputs, _ = _names(scheme, "w{}".format)
     lines = [f"# {note}" for note in _notes(scheme, "f(t, y) must return a new array, or a number.")]
     lines.append(header.format(", ".join(["f", "t", "h", *inputs])))
-    for line in statements(scheme.program, Spelling(name, name)):
+    for line in statements(scheme.program, Spelling(name, name, fma="fma" if fma else None)):
         if isinstance(line, Call):
             lines.append(f"    {line.target} = f({line.time}, {line.argument})")
         else:
@@ -61,25 +68,28 @@ def _script(scheme: Scheme, header: str, broadcast: str, footer: list[str]) -> l
     return [*lines, f"    return {', '.join(outputs)}", *footer]
 
 
-def _python(scheme: Scheme) -> list[str]:
-    return _script(scheme, "def step({}):", "", [])
+def _python(scheme: Scheme, fma: bool) -> list[str]:
+    return [*(_PYTHON_FMA if fma else []), *_script(scheme, fma, "def step({}):", "", [])]
 
 
-def _julia(scheme: Scheme) -> list[str]:
-    return _script(scheme, "function rk_step({})", "@. ", ["end"])
+def _julia(scheme: Scheme, fma: bool) -> list[str]:
+    return _script(scheme, fma, "function rk_step({})", "@. ", ["end"])
 
 
-def _c(scheme: Scheme) -> list[str]:
+def _c(scheme: Scheme, fma: bool) -> list[str]:
     name, inputs, outputs, count = _names(scheme, "w{}".format)
-    body = list(statements(scheme.program, Spelling(name, lambda j: f"{name(j)}[i]")))
+    body = list(
+        statements(scheme.program, Spelling(name, lambda j: f"{name(j)}[i]", fma="fma" if fma else None))
+    )
     notes = _notes(
         scheme,
         "f(t, y, dy, data) stores the slope in dy. work holds STEP_REGISTERS*n doubles. No arrays overlap.",
-        "Compile with -ffp-contract=off and no -ffast-math: fused or reordered operations round otherwise.",
+        "Compile with -ffp-contract=off and no -ffast-math: the compiler must not fuse or reorder operations.",
     )
     arrays = [*(f"const double *{x}" for x in inputs), *(f"double *{x}" for x in outputs)]
     lines = [
         *(f"/* {note} */" for note in notes),
+        *(["#include <math.h>"] if fma else []),
         "#include <stddef.h>",
         "#if defined(__GNUC__) && !defined(__clang__)",
         '#pragma GCC optimize("fp-contract=off")',
@@ -103,16 +113,22 @@ def _c(scheme: Scheme) -> list[str]:
     return [*lines, "}"]
 
 
-def _fortran(scheme: Scheme) -> list[str]:
+def _fortran(scheme: Scheme, fma: bool) -> list[str]:
     name, inputs, outputs, count = _names(scheme, lambda k: f"w(:,{k + 1})")
 
     def entry(j: int) -> str:
         return name(j).replace(":", "i") if ":" in name(j) else f"{name(j)}(i)"
 
-    body = list(statements(scheme.program, Spelling(name, entry, "{}_dp".format, binary=True)))
+    body = list(
+        statements(
+            scheme.program,
+            Spelling(name, entry, "{}_dp".format, binary=True, fma="ieee_fma" if fma else None),
+        )
+    )
     code = [
         f"subroutine step({', '.join(['f', 'n', 't', 'h', *inputs, *outputs])})",
         "  use, intrinsic :: iso_fortran_env, only: dp => real64",
+        *(["  use, intrinsic :: ieee_arithmetic, only: ieee_fma"] if fma else []),
         "  implicit none",
         "  external :: f",
         "  integer, intent(in) :: n",
@@ -132,13 +148,13 @@ def _fortran(scheme: Scheme) -> list[str]:
     notes = _notes(
         scheme,
         "The subroutine f(n, t, y, dy) stores the slope in dy.",
-        "Turn off fused operations (gfortran: -ffp-contract=off), and keep parentheses protected.",
+        "Let the compiler fuse nothing (gfortran: -ffp-contract=off), and keep parentheses protected.",
     )
     continued = ("&\n      &".join(textwrap.wrap(line, 110, drop_whitespace=False)) for line in code)
     return [*(f"! {note}" for note in notes), *continued, "end subroutine step"]
 
 
-LANGUAGES: dict[str, Callable[[Scheme], list[str]]] = {
+LANGUAGES: dict[str, Callable[[Scheme, bool], list[str]]] = {
     "python": _python,
     "c": _c,
     "fortran": _fortran,
