@@ -24,6 +24,7 @@ from harness.methods.program import Ref
 from harness.problems.derived import time_arithmetic
 from harness.problems.problem import Problem
 from harness.problems.tapes import tape_of
+from harness.shadow.tape.linear_maps import expanded
 from harness.shadow.tape.operations import function_of
 from harness.shadow.tape.tape import Tape
 
@@ -140,7 +141,8 @@ class _Taped:
             if holds:
                 return slope
         finite = np.isfinite(to_floats(y)).all()
-        if finite and (tape := tape_of(self._problem, t, y, merge=False)) is not None:
+        tape = tape_of(self._problem, t, y, merge=False) if finite else None
+        if tape := tape and expanded(tape):
             branch = _Branch(tape, self._arithmetic, self._operations.rounding)
             self._branches = [branch, *self._branches[: _KEPT_TAPES - 1]]
             # Rounding may put a comparison on the other side of its switch, and then either branch is right.
