@@ -4,7 +4,8 @@ import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,8 +29,10 @@ from harness.integration.progress import ENDLESS, HOPELESS_STEPS, WINDOW, Progre
 from harness.integration.settings import DEFAULT_MAX_STEPS, UNLIMITED_STEPS, Settings
 from harness.integration.stepper import Step, Stepper
 from harness.integration.steps import Outcome, StepStream
+from harness.methods.lookup import MethodLike, as_scheme
 from harness.methods.scheme import Scheme
 from harness.problems.derived import shifted
+from harness.problems.lookup import as_problem
 from harness.problems.problem import Problem
 
 # Each retry shrinks the step fivefold, so this many cover 70 orders of magnitude.
@@ -247,6 +250,16 @@ class Integrator(StepStream[Attempt]):
                 return to_floats(self.stepper.f(time, self.stepper.state(y)))
             except (ZeroDivisionError, OverflowError):
                 return np.full_like(y, math.nan)
+
+
+def integrator(method: MethodLike, problem: str | Path | Problem, **options: Any) -> Integrator:
+    """The working run alone, with no reference: iterate over it for its attempts. The options are `run`'s.
+
+    >>> steps = integrator("radau-3", "linear:t_end=1", steps=4)
+    >>> [float(attempt.start) for attempt in steps], round(steps.u[0], 6)
+    ([0.0, 0.25, 0.5, 0.75], 0.367879)
+    """
+    return Integrator(as_scheme(method), as_problem(problem), Settings.from_options(options))
 
 
 def _error_norm(controller: Controller, step: Step, u: Floats, u_new: Floats) -> float:

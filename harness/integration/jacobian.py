@@ -53,7 +53,7 @@ class Jacobian:
                 return np.asarray(self._f(t, y if self.problem.takes_array else y.tolist()), dtype=np.float64)
         except (ArithmeticError, InputError):
             # A perturbed state is not the run's own, so it may lie outside the domain of f.
-            return np.full_like(y, math.nan)
+            return np.full(len(y), math.nan)
 
     def matrix(self, t: Number, y: State) -> Any:
         """J at one point: an (n, n) array or, for a large system with few nonzero entries, a `csr_array`."""

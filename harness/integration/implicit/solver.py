@@ -137,7 +137,7 @@ class StageSolver:
         scale = norm.scale(u, guess[-1])
         # The error allowed relative to the state. For κ as a function of it, see RADAU5's FNEWT.
         relative = 1 / (norm.norm(np.maximum(np.abs(u), np.abs(guess[-1])), scale) or 1.0)
-        kappa = min(0.03, math.sqrt(self._settings.tolerance if norm.rtol.any() else relative))
+        kappa = min(0.03, math.sqrt((self._settings.tolerance or 0.0) if norm.rtol.any() else relative))
         return SmallError(
             lambda increment: float(np.max(norm.norm(to_floats(increment), scale))),
             kappa / self._gain,
