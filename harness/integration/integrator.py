@@ -146,7 +146,7 @@ class Integrator(StepStream[Attempt]):
         length = clock.exact_span / (self.settings.steps or 1)
         h = self.arithmetic.number(length)
         while True:
-            # An exact clock rounds each time from its exact value, so no error builds up and no sliver is left.
+            # An exact clock rounds each time from its exact value, so no error builds up.
             times, step = self._try(t if clock.accumulates else clock.arithmetic.number(self.time), h)
             if clock.accumulates:
                 if t == (t := clock.plus(t, h)) or not is_finite(t):
@@ -200,11 +200,11 @@ class Integrator(StepStream[Attempt]):
             if self.max_attempts == UNLIMITED_STEPS:
                 continue
             if retries >= MAX_NON_FINITE_RETRIES or watch.is_too_slow(accepted * taken):
-                if (
-                    ((failed := _last_failed(recent)) and not failed.step.failure)
-                    or retries >= MAX_NON_FINITE_RETRIES
-                    or self._rounding_sets_step(controller, recent)
-                ):
+                failed = _last_failed(recent)
+                is_stuck = failed is not None and (
+                    not failed.step.failure or retries >= MAX_NON_FINITE_RETRIES
+                )
+                if is_stuck or self._rounding_sets_step(controller, recent):
                     reason = (
                         f"steps stay near {h_abs:.1e}, and {WINDOW} of them cover next to nothing of the span"
                     )

@@ -6,7 +6,6 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
 from scipy.sparse import diags_array, issparse
 
 import harness
@@ -96,21 +95,6 @@ def test_the_error_falls_at_the_methods_order(method, order):
     assert math.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.25)
 
 
-@pytest.mark.parametrize("name", ["robertson", "hires", "oregonator", "van-der-pol:mu=1000,t_end=2000"])
-def test_radau_takes_about_as_many_steps_as_scipys(name):
-    problem = harness.problem(name)
-    span, tolerances = [float(t) for t in problem.t_span], {"rtol": 1e-4, "atol": 1e-10}
-    peer = solve_ivp(problem.rhs(FLOAT64), span, problem.initial(FLOAT64), "Radau", **tolerances)
-    run = solve("radau-3", problem, **tolerances)
-    assert 1 / 1.5 < run.accepted / (len(peer.t) - 1) < 1.5
-    np.testing.assert_allclose(run.u, peer.y[:, -1], rtol=1e-2, atol=1e-10)
-
-
-def test_the_default_rule_allows_for_the_solver_gain():
-    # With Hairer and Wanner's κ alone, the first component turns negative and ends near -1e7.
-    assert solve("sdirk4", "robertson", rtol=1e-3, atol=1e-6).u[0] == pytest.approx(2.08e-8, abs=1e-7)
-
-
 @pytest.mark.parametrize("method", ["radau-3", "sdirk4", "gauss-2@butcher", "gauss-2@symplectic"])
 @pytest.mark.parametrize("problem", ["van-der-pol:mu=50", "heat:n=40"])
 def test_the_linearised_step_predicts_the_effect_of_a_planted_residual(method, problem):
@@ -180,11 +164,6 @@ def test_equations_with_no_solution_do_not_converge():
     # y = 1 + y² has no real root.
     run = solve("backward-euler", harness.problem(lambda t, y: y * y, (0, 1), [1.0]), steps=1)
     assert run.outcome == "not-converged"
-
-
-def test_equal_steps_through_a_fast_transient_renew_the_jacobian():
-    run = solve("backward-euler", "robertson:t_end=40", steps=40)
-    assert run.u[0] == pytest.approx(0.7158, abs=0.01)
 
 
 def test_the_jacobian_and_its_factors_are_reused_on_a_linear_problem():

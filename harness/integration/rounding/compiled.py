@@ -16,12 +16,12 @@ from harness.arithmetic.rounding import GOLDEN_GAMMA, MIXERS, MODES, RANDOM_BITS
 from harness.engine import native
 
 _OPERATIONS = ("add", "subtract", "multiply", "divide", "sqrt", "fma", "negative", "absolute", "convert")
-_NEAREST, _STOCHASTIC, _UP, _DOWN = range(4)
-assert MODES[:4] == ("nearest", "stochastic", "up", "down")
+_NEAREST, _STOCHASTIC, _UP, _DOWN = map(MODES.index, ("nearest", "stochastic", "up", "down"))
+_COLUMNS = ("op", "target", "x.offset", "y.offset", "z.offset", "stride")
 
 
 def table(code: Sequence[tuple[Any, tuple[int, ...], bool]], first: int, lanes: int) -> Array:
-    """A row per instruction: its operation (−1 if it is MPFR's), four offsets, and its stride in the stream."""
+    """A row per instruction: its operation (−1: MPFR's), four offsets, and its stride in the stream."""
     numbers: dict[Any, int] = {name: i for i, name in enumerate(_OPERATIONS)}
     rows = [
         [numbers.get(operation, -1), *(lanes * j for j in (first + i, *(3 * operands)[:3])), not is_shared]
@@ -57,7 +57,13 @@ def _two_sum(name: str, a: str, b: str) -> str:
 
 
 def _load(name: str, kind: str, array: str, index: Any) -> str:
-    return f"\n  %{name}.at = getelementptr {kind}, ptr %{array}, i64 {index}\n  %{name} = load {kind}, ptr %{name}.at"
+    return f"""
+  %{name}.at = getelementptr {kind}, ptr %{array}, i64 {index}
+  %{name} = load {kind}, ptr %{name}.at"""
+
+
+def _loads(names: Sequence[str], kind: str, array: str) -> str:
+    return "".join(_load(name, kind, array, k) for k, name in enumerate(names))
 
 
 def _operand(name: str) -> str:
@@ -70,9 +76,20 @@ def _operand(name: str) -> str:
   %{name}.safe = or i1 %{name}.zero, %{name}.large"""
 
 
+def _mixer(k: int) -> str:
+    return f"""
+  %shifted{k} = lshr i64 %mixed{k}, {MIXERS[k][0]}
+  %folded{k} = xor i64 %mixed{k}, %shifted{k}
+  %mixed{k + 1} = mul i64 %folded{k}, {MIXERS[k][1]}"""
+
+
+def _double(value: float) -> str:
+    return f"0x{np.float64(value).view(np.uint64):016X}"
+
+
 # Above 2**-450, the error of a product or quotient of two operands does not underflow.
-_TINY = f"0x{np.float64(2.0**-450).view(np.uint64):016X}"
-_HUGE = f"0x{np.float64(2.0**1000).view(np.uint64):016X}"
+_TINY, _HUGE = _double(2.0**-450), _double(2.0**1000)
+_CASES = " ".join(f"i64 {k}, label %{name}" for k, name in enumerate(_OPERATIONS))
 _SOURCE = f"""
 declare double @llvm.fma.f64(double, double, double)
 declare double @llvm.sqrt.f64(double)
@@ -80,8 +97,9 @@ declare double @llvm.fabs.f64(double)
 declare double @llvm.floor.f64(double)
 declare double @llvm.copysign.f64(double, double)
 
-define i64 @run(ptr %table, ptr %registers, ptr %format, i64 %mode, i64 %lanes, i64 %key, i64 %first, i64 %count) {{
-start:{"".join(_load(name, "double", "format", k) for k, name in enumerate(("eps", "normal", "largest")))}
+define i64 @run(ptr %table, ptr %registers, ptr %format, i64 %mode, i64 %lanes,
+  i64 %key, i64 %first, i64 %count) {{
+start:{_loads(("eps", "normal", "largest"), "double", "format")}
   %nearest = icmp eq i64 %mode, {_NEAREST}
   %stochastic = icmp eq i64 %mode, {_STOCHASTIC}
   %down = icmp eq i64 %mode, {_DOWN}
@@ -95,19 +113,12 @@ leave:
   ret i64 %i
 fetch:
   %row = getelementptr [6 x i64], ptr %table, i64 %i
-  {
-    "".join(
-        _load(name, "i64", "row", k)
-        for k, name in enumerate(("op", "target", "x.offset", "y.offset", "z.offset", "stride"))
-    )
-}
+  {_loads(_COLUMNS, "i64", "row")}
   {_operand("x")}{_operand("y")}{_operand("z")}
   %xy.safe = and i1 %x.safe, %y.safe
   %safe = and i1 %xy.safe, %z.safe
   %chosen = select i1 %safe, i64 %op, i64 -1
-  switch i64 %chosen, label %leave [{
-    " ".join(f"i64 {k}, label %{name}" for k, name in enumerate(_OPERATIONS))
-}]
+  switch i64 %chosen, label %leave [{_CASES}]
 subtract:
   br label %add
 add:
@@ -183,21 +194,13 @@ round:
   %counter = add i64 %place, 1
   %offset = mul i64 %counter, {GOLDEN_GAMMA}
   %mixed0 = add i64 %offset, %key
-  {
-    "".join(
-        f'''
-  %shifted{k} = lshr i64 %mixed{k}, {shift}
-  %folded{k} = xor i64 %mixed{k}, %shifted{k}
-  %mixed{k + 1} = mul i64 %folded{k}, {multiplier}'''
-        for k, (shift, multiplier) in enumerate(MIXERS)
-    )
-}
+  {_mixer(0)}{_mixer(1)}
   %shifted = lshr i64 %mixed2, 31
   %folded = xor i64 %mixed2, %shifted
   %random.bits = lshr i64 %folded, {64 - RANDOM_BITS}
   %random = sitofp i64 %random.bits to double
-  %chance = call double @llvm.fma.f64(double %random, double 0x{
-    np.float64(-(2.0**-RANDOM_BITS)).view(np.uint64):016X}, double 1.0)
+  %uniform = fmul double %random, {_double(2.0**-RANDOM_BITS)}
+  %chance = fsub double 1.0, %uniform
   ; It rounds away from zero if the discarded part exceeds this share of the spacing.
   %is.positive = fcmp ogt double %sign, 0.0
   %outward = select i1 %is.positive, i64 {_UP}, i64 {_DOWN}
@@ -214,7 +217,7 @@ round:
   ; A tie goes to the even neighbour. With 53 bits that is hi, which also settles a tie that only lo shows.
   %whole.bits = fptosi double %whole to i64
   %is.odd = trunc i64 %whole.bits to i1
-  %is.full = fcmp oeq double %eps, 0x{np.float64(2.0**-52).view(np.uint64):016X}
+  %is.full = fcmp oeq double %eps, {_double(2.0**-52)}
   %tie.nearest = select i1 %is.full, i1 %is.over, i1 %is.odd
   %tie.away = select i1 %nearest, i1 %tie.nearest, i1 %stochastic
   %away = select i1 %is.tie, i1 %tie.away, i1 %exceeds

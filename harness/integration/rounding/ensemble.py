@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from harness.arithmetic.base import Array, Floats, State, default_state, to_floats
+from harness.arithmetic.base import Array, Floats, default_state, to_floats
 from harness.arithmetic.systems import Mpfr
 from harness.errors import InputError
-from harness.integration.integrator import Attempt, Integrator
+from harness.integration.integrator import Integrator
 from harness.integration.norms import difference, magnitudes, two_norm
 from harness.integration.settings import MAX_SEED, Settings
 from harness.methods.lookup import MethodLike, as_scheme

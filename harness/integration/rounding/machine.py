@@ -27,7 +27,7 @@ class Instruction(NamedTuple):
 
 
 class Machine:
-    """Registers hold the inputs, then the constants, then each instruction's result, with `lanes` numbers each.
+    """Registers of `lanes` numbers hold the inputs, then the constants, then each instruction's result.
 
     MPFR defines the results. Compiled code gives the same bits for formats that fit into float64.
     """
@@ -64,7 +64,7 @@ class Machine:
             )
 
     def __call__(self, inputs: Array, key: int) -> Array:
-        """The outputs (k, lanes) in the arithmetic's dtype, for inputs (m, lanes) and a random stream's key."""
+        """The outputs (k, lanes), for inputs (m, lanes) and the key of a random stream."""
         if self._run is not None and (inputs.dtype is not _OBJECT or _are_floats(inputs)):
             self._registers[: self._inputs] = inputs
             if self._run_compiled(key):

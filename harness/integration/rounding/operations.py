@@ -155,7 +155,7 @@ class _Taped:
 
 
 class _Branch:
-    """One tape. What does not depend on y is a constant: it is computed as time is, and rounded to nearest."""
+    """One tape. What does not depend on y is computed as precisely as time is, and rounded to nearest."""
 
     def __init__(self, tape: Tape, arithmetic: Arithmetic, mode: str) -> None:
         self._arithmetic, self._clock = arithmetic, Mpfr(time_arithmetic(arithmetic).bits)

@@ -30,12 +30,11 @@ class Stagnation:
 
     def __str__(self) -> str:
         count = len(self.components)
-        which = f"component {self.components[0]}" if count == 1 else f"{count:,} components"
+        which = f"component {self.components[0]}" if count == 1 else f"the first of {count:,} components"
         return (
-            f"Stagnation: {which} stopped changing{' at' if count == 1 else ', the first at'} t = {self.t:.6g}, "
-            f"which leaves an error of {self.error:.1e}. A step's update, {self.update:.1e}, is lost in rounding "
-            f"to numbers {self.spacing:.1e} apart. Longer steps, the compensated form or stochastic rounding "
-            "keep it."
+            f"Stagnation: {which} stopped changing at t = {self.t:.6g}, which leaves an error of "
+            f"{self.error:.1e}. A step's update, {self.update:.1e}, is lost in rounding to numbers "
+            f"{self.spacing:.1e} apart. Longer steps, the compensated form or stochastic rounding keep it."
         )
 
 

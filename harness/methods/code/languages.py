@@ -14,7 +14,7 @@ _CARRY = "Start with carry = 0, and after each accepted step pass carry_new as c
 _PYTHON_FMA = (
     "from fractions import Fraction",
     "import numpy",
-    "fma = numpy.vectorize(lambda a, x, y: float(Fraction(a)*Fraction(x) + Fraction(y)))  # for finite values",
+    "fma = numpy.vectorize(lambda a, x, y: float(Fraction(a)*Fraction(x) + Fraction(y)))",
 )
 
 
@@ -84,7 +84,7 @@ def _c(scheme: Scheme, fma: bool) -> list[str]:
     notes = _notes(
         scheme,
         "f(t, y, dy, data) stores the slope in dy. work holds STEP_REGISTERS*n doubles. No arrays overlap.",
-        "Compile with -ffp-contract=off and no -ffast-math: the compiler must not fuse or reorder operations.",
+        "Compile with -ffp-contract=off and no -ffast-math, so that nothing is fused or reordered.",
     )
     arrays = [*(f"const double *{x}" for x in inputs), *(f"double *{x}" for x in outputs)]
     lines = [
