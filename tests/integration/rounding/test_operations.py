@@ -8,11 +8,11 @@ import pytest
 
 import harness
 from harness.arithmetic.base import to_floats, to_fraction
+from harness.integration.ensemble import ensemble
 from harness.integration.integrator import Integrator
 from harness.integration.rounding import compiled
-from harness.integration.rounding.ensemble import ensemble
-from harness.integration.rounding.stagnation import stagnation
 from harness.integration.settings import Settings
+from harness.integration.stagnation import stagnation
 
 SLOW_RISE = harness.problem(lambda t, y: [1e-3 + 0 * y[0], -y[1]], (0, 100), [1.0, 0.0])
 
