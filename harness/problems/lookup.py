@@ -67,7 +67,7 @@ def as_problem(
         from harness.problems.from_function import refreshed
 
         problem = refreshed(problem, black_box=black_box)
-    elif isinstance(problem, str) and not _is_path(problem):
+    elif isinstance(problem, str) and not is_path(problem):
         problem = build_problem(*split_options(problem, "heat:n=200,t_end=1"))
     else:
         from harness.problems.from_file import load_problem
@@ -76,7 +76,8 @@ def as_problem(
     return as_black_box(problem) if black_box and not problem.black_box else problem
 
 
-def _is_path(text: str) -> bool:
+def is_path(text: str) -> bool:
+    """Whether text that was given for a problem is a file's path, and not a name from the catalogue."""
     name = text.partition(":")[0].strip().lower()
     if name in CATALOGUE:
         return False

@@ -12,10 +12,13 @@ import pytest
 import scipy.fft
 import scipy.fftpack
 import scipy.integrate
+import scipy.interpolate
 import scipy.linalg
 import scipy.ndimage
 import scipy.signal
+import scipy.sparse.linalg
 import scipy.special
+import scipy.stats
 
 import harness
 from harness.arithmetic.systems import Mpfr
@@ -127,6 +130,20 @@ EITHER = [
     "np.vdot(y, z) + np.inner(y, z) + y @ C @ y",
     "A @ y + y @ A + C @ y",
     "A @ np.outer(y, z)",
+    "scipy.sparse.diags([y[1:], 2, x[1:]], [-1, 0, 1], shape=(6, 6)).tocsr() @ x",
+    "(scipy.sparse.diags(y) @ scipy.sparse.csr_array(A) + scipy.sparse.eye(6)).T.dot(z)",
+    "scipy.sparse.spdiags([y, x], [0, 2], 6, 6) * x + x @ scipy.sparse.csr_array(np.outer(y, x))",
+    "scipy.sparse.coo_matrix((y, ([0, 1, 1, 3, 0, 5], [1, 2, 2, 4, 5, 0]))).toarray()",
+    "scipy.sparse.linalg.spsolve(scipy.sparse.csc_array(A) + y[0] * scipy.sparse.eye(6), x)",
+    "scipy.linalg.block_diag(np.outer(y[:2], x[:2]), a) + scipy.linalg.circulant(y[:3])",
+    "r = scipy.linalg.lu_factor(A + y); r = np.r_[r[0].ravel(), r[1], scipy.linalg.lu_solve(r, x)]",
+    "scipy.linalg.cho_solve(scipy.linalg.cho_factor(A @ A.T + np.outer(y, y.conj())), x)",
+    "np.linalg.solve(np.stack([A + y, A + b]), np.stack([x, y])[..., None])",
+    "r = np.stack([A[:2, :2] + y[0], A[:2, :2] + b]); r = np.linalg.inv(r) + np.linalg.det(r)",
+    "np.linalg.matrix_power(A + y, -2) + np.vecdot(y, z) + np.linalg.trace(np.diagflat(y))",
+    "np.sum(y, where=x > 0) + np.std(y, keepdims=True) + np.add.reduce([y, x]) + np.isreal(y)",
+    "y[0].T + y[1].reshape(1) + y[2].mean() + np.finfo(y.dtype).eps * 2**52 + np.emath.sqrt(y)",
+    "np.polynomial.legendre.legval(a, y) + np.polynomial.chebyshev.chebval(y, [1, 2]) + np.polyder(y)[0]",
     *(
         f"scipy.linalg.solve(C + 9 * np.eye(6) - 1j * np.diag(C.imag.diagonal()), y, {lower}, assume_a='{kind}')"
         for kind in ASSUMPTIONS
@@ -212,6 +229,10 @@ REAL = [
     "scipy.special.polygamma(2, x * x) + scipy.special.zeta(3, x * x)",
     *(f"scipy.special.spherical_{kind}n(2, abs(x))" for kind in "jyik"),
     "scipy.special.xlog1py(x, x * x) + scipy.special.entr(x * x) + scipy.special.log_expit(x) + scipy.special.cosm1(x)",
+    "np.digitize(x, [-1, 0, 1]) + np.fix(9 * x) + np.ldexp(x, 3) + np.i0(x) + math.remainder(a, 0.3)",
+    "scipy.stats.norm(1, scale=2).pdf(x) + scipy.stats.norm(1).cdf(a)",
+    "scipy.interpolate.splev(x, scipy.interpolate.splrep(range(6), A[0]), der=1)",
+    "scipy.interpolate.UnivariateSpline(range(6), A[0], s=0)(x, 2)",
     # Python's floats and truth values are not NumPy's.
     "[(math.cos(a) < 2) + (float(b) < 9), (a < 9) + (b < 9), (math.cos(a) < A[0, 0] + 9) + True]",
     "[sum(w < 9 for w in x.tolist()), -(a.item() * 2 < 99), ~(a < 9), (max(math.cos(a), 0) < 2) + True]",

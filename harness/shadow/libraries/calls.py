@@ -16,6 +16,7 @@ from harness.shadow.libraries import (
     matrix_functions,
     routines,
     scipy_routines,
+    sparse,
     stencils,
     tables,
 )
@@ -35,10 +36,13 @@ RULES: dict[str, Callable[..., Any]] = {
     **fourier.RULES,
     **stencils.RULES,
     **tables.RULES,
+    **sparse.RULES,
     **matrix_functions.RULES,
     **scipy_routines.RULES,
 }
 _BAD_CALL = re.compile("unexpected keyword|positional argument|multiple values")
+# These use the methods of the numbers themselves.
+_BY_METHODS = ("math.floor", "math.ceil", "math.trunc", "math.prod")
 _KEEP_MATRIX = {
     f"numpy.{name}"
     for name in ("linalg.inv", "linalg.solve", "dot", "transpose", "concatenate", "vstack", "hstack")
@@ -78,7 +82,11 @@ def _call(function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) ->
         return wrap_sparse(on_constants(function, unwrap_sparse(arguments), options))
     if isinstance(function, np.ufunc):
         return function(*(adopt(objects(value)) for value in arguments), **options)
+    if isinstance(getattr(function, "__self__", None), np.ufunc):
+        return function(*(adopt(objects(x)) if is_precise(x) else x for x in arguments), **options)
     name = public_name(function)
+    if name.startswith("scipy.interpolate.") and isinstance(function, type):
+        leak(f"{name} has no precise counterpart for a table that depends on t or y (np.interp has)")
     if rule := RULES.get(name):
         if _is_object(function):
             rule = partial(rule, function)
@@ -87,7 +95,7 @@ def _call(function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) ->
         return _by_rule(name, rule, arguments, options)
     if name.removeprefix("numpy.") in routines.ON_OBJECTS:
         return on_objects(function, arguments, options)
-    if name.startswith(("numpy.", "scipy.")):
+    if name.startswith(("numpy.", "scipy.", "math.", "cmath.")) and not name.endswith(_BY_METHODS):
         leak(f"{name} works in float64 and has no precise counterpart")
     return function(*arguments, **options)
 

@@ -35,8 +35,6 @@ def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False, chec
 
 def _eliminate(a: Any, b: Array) -> tuple[Array, int]:
     """[a b] with a made upper triangular by partial pivoting, and the sign of the permutation."""
-    if np.ndim(a) != 2:
-        leak("a stack of linear systems has no precise counterpart")
     rows, sign = objects(lifted(np.column_stack([objects(a), b]))), 1
     for k in range(len(rows)):
         pivot = k + int(np.argmax(np.abs(rows[k:, k])))
@@ -62,6 +60,9 @@ def substitute(triangle: Any, b: Any, *, lower: bool = False, unit: bool = False
 
 def solve(a: Any, b: Any) -> Any:
     """`np.linalg.solve`. A singular matrix gives infinities or NaN."""
+    if np.ndim(a) > 2:
+        sides = np.broadcast_to(objects(b), (len(a), *np.shape(b)[np.ndim(b) == np.ndim(a) :]))
+        return np.stack([solve(*pair) for pair in zip(lifted(a), sides, strict=True)])
     rows, _ = _eliminate(a, objects(b))
     return substitute(rows[:, : len(rows)], rows[:, len(rows) :]).reshape(np.shape(b))
 
@@ -115,11 +116,27 @@ def _solve_banded(widths: tuple[int, int], bands: Any, b: Any) -> Any:
 
 
 def _lu_solve(factors: Any, b: Any) -> Any:
-    """The factors are constants like any other: they keep the values that LAPACK gave them."""
+    """Constant factors keep the values that LAPACK gave them."""
     (lu, pivots), x = factors, objects(b).copy()
     for k, pivot in enumerate(pivots):
         x[[k, pivot]] = x[[pivot, k]]
     return substitute(lu, substitute(lu, x, lower=True, unit=True))
+
+
+def _lu_factor(a: Any) -> tuple[Any, Array]:
+    """L below the diagonal and U on and above it, with LAPACK's list of row exchanges."""
+    lu, pivots = lifted(a), np.zeros(len(a), dtype=int)
+    for k in range(len(lu)):
+        pivots[k] = pivot = k + int(np.argmax(abs(lu[k:, k].real) + abs(lu[k:, k].imag)))
+        lu[[k, pivot]] = lu[[pivot, k]]
+        if k + 1 < len(lu):
+            lu[k + 1 :, k] /= lu[k, k]
+            lu[k + 1 :, k + 1 :] -= np.outer(lu[k + 1 :, k], lu[k, k + 1 :])
+    return lu, pivots
+
+
+def _matrix_power(a: Any, n: int) -> Any:
+    return adopt(np.linalg.matrix_power(objects(lifted(a) if n >= 0 else solve(a, np.eye(len(a)))), abs(n)))
 
 
 def _cho_solve(factor: Any, b: Any) -> Any:
@@ -135,6 +152,8 @@ def _sparse_solve(lu: Any, b: Any) -> Any:
 
 def determinant(a: Any) -> Any:
     """`np.linalg.det`."""
+    if np.ndim(a) > 2:
+        return adopt(objects(list(map(determinant, lifted(a)))))
     rows, sign = _eliminate(a, np.empty((len(a), 0), dtype=object))
     return sign * np.prod(rows.diagonal())
 
@@ -159,7 +178,7 @@ _SHARED: dict[str, Callable[..., Any]] = {
     "norm": norm,
     "solve": solve,
     "det": determinant,
-    "inv": lambda a: solve(a, np.eye(len(a))),
+    "inv": lambda a, check_finite=True: solve(a, np.eye(np.shape(a)[-1])),
 }
 # The method of what `splu` returns, which is also what `factorized` returns.
 SPARSE_SOLVE = "builtins.SuperLU.solve"
@@ -173,7 +192,10 @@ RULES: dict[str, Callable[..., Any]] = {
     "scipy.linalg.solve_triangular": _solve_triangular,
     "scipy.linalg.solve": _scipy_solve,
     "scipy.linalg.solve_banded": _solve_banded,
-    "scipy.sparse.linalg.linsolve.spsolve": lambda a, b: solve(a.constant().toarray(), b),
+    "scipy.sparse.linalg.linsolve.spsolve": lambda a, b: solve(a.toarray(), b),
+    "numpy.linalg.matrix_power": _matrix_power,
+    "scipy.linalg.lu_factor": _lu_factor,
+    "scipy.spatial.distance.euclidean": lambda a, b: norm(lifted(a) - b),
     "scipy.spatial.distance.cdist": _distances,
     "scipy.spatial.distance.pdist": _pair_distances,
     "scipy.spatial.distance.squareform": _square_form,

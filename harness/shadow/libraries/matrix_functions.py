@@ -110,5 +110,6 @@ RULES: dict[str, Callable[..., Any]] = {
     "numpy.linalg.pinv": lambda a, rcond=1e-15: _lstsq(a, np.eye(len(a)), rcond)[0],
     "scipy.linalg.pinv": lambda a: _lstsq(a, np.eye(len(a)))[0],
     "numpy.linalg.cholesky": _cholesky,
+    "scipy.linalg.cho_factor": lambda a, lower=False: (_cholesky(a, upper=not lower), lower),
     "scipy.linalg.cholesky": lambda a, lower=False: _cholesky(a, upper=not lower),
 }

@@ -21,7 +21,7 @@ from harness.shadow.numbers.arrays import (
     require_precise,
     store,
 )
-from harness.shadow.numbers.elementary import angle, holds
+from harness.shadow.numbers.elementary import angle, evaluate, holds
 from harness.shadow.numbers.numpy_calls import on_objects
 from harness.shadow.numbers.products import coo_product, product
 from harness.shadow.numbers.python_floats import as_python
@@ -30,15 +30,17 @@ from harness.shadow.numbers.ufuncs import Condition
 from harness.shadow.origin import called_at
 from harness.shadow.tape.recording import value_of
 
-# NumPy functions that are right on arrays of objects. Others branch on the dtype, and may not be.
+# Functions that are right on arrays of objects. Others branch on the dtype, and may not be.
 _ON_OBJECTS = """append apply_along_axis argmax argmin argsort array_equal array_split atleast_1d atleast_2d
     atleast_3d block broadcast_arrays broadcast_to choose column_stack concatenate convolve
-    count_nonzero cross cumprod cumsum delete diag diagonal diff digitize dstack ediff1d einsum
+    count_nonzero cross cumprod cumsum delete diag diagonal diff dstack ediff1d einsum
     expand_dims fft.fftshift fft.ifftshift flatnonzero flip fliplr flipud hsplit hstack
-    inner isscalar iterable kron linalg.matrix_power linalg.multi_dot median meshgrid moveaxis
+    inner isscalar iterable kron linalg.multi_dot median meshgrid moveaxis
     may_share_memory ndenumerate ndim nonzero outer pad polynomial.polynomial.polyval polyval prod
     ravel repeat reshape resize roll rot90 searchsorted shape shares_memory size sort split squeeze stack
-    swapaxes take take_along_axis tensordot tile trace transpose trapezoid tril triu vander vsplit vstack"""
+    swapaxes take take_along_axis tensordot tile trace transpose trapezoid tril triu vander vsplit vstack
+    compress diagflat extract lib.stride_tricks.sliding_window_view linalg.cross linalg.outer linalg.trace
+    polyder scipy.linalg.block_diag scipy.linalg.circulant"""
 ON_OBJECTS = frozenset(_ON_OBJECTS.split())
 
 
@@ -91,13 +93,13 @@ def _reduction(ufunc: Any) -> Callable[..., Any]:
     return lambda a, axis=None, **options: ufunc.reduce(adopt(objects(a)), axis, **options)
 
 
-def _mean(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
-    sums = np.sum(adopt(objects(lifted(a))), axis, keepdims=keepdims)
+def _mean(a: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False) -> Any:
+    sums = np.sum(adopt(objects(lifted(a))), axis, dtype=dtype, keepdims=keepdims)
     return sums / (objects(a).size // objects(sums).size)
 
 
-def _variance(a: Any, axis: Any = None, *, ddof: int = 0) -> Any:
-    sums = np.sum(each(linear.squared_modulus, a - _mean(a, axis, keepdims=True)), axis)
+def _variance(a: Any, axis: Any = None, *, ddof: int = 0, keepdims: bool = False) -> Any:
+    sums = np.sum(each(linear.squared_modulus, a - _mean(a, axis, keepdims=True)), axis, keepdims=keepdims)
     return sums / (np.size(a) // np.size(sums) - ddof)
 
 
@@ -181,6 +183,12 @@ def _linspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True) -> An
     return start + np.multiply.outer(np.arange(num), (lifted(stop) - start) / max(num - endpoint, 1))
 
 
+def _digitize(x: Any, bins: Any, right: bool = False) -> Any:
+    if bins[0] > bins[-1]:
+        leak("np.digitize has a precise counterpart only for increasing bins")
+    return np.searchsorted(objects(bins), objects(x), "left" if right else "right")
+
+
 def _sinc(x: Any) -> Any:
     return each(lambda z: select(holds("equal", z, 0), 1, np.sin(np.pi * z) / (np.pi * z)), lifted(x))
 
@@ -249,6 +257,18 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "ptp": lambda a, axis=None: np.max(a, axis) - np.min(a, axis),
     "nansum": lambda a, axis=None: np.sum(_where(np.isnan(lifted(a)), 0.0, a), axis),
     "sinc": _sinc,
+    "fix": lambda x: np.trunc(lifted(x)),
+    "i0": lambda x: each(lambda z: evaluate("i0", lift(z)), x),
+    "isreal": lambda z: np.imag(lifted(z)) == 0,
+    "iscomplex": lambda z: np.imag(lifted(z)) != 0,
+    "lib.scimath.sqrt": lambda x: np.sqrt(lifted(x) + 0j if np.any(np.real(x) < 0) else lifted(x)),
+    "digitize": _digitize,
+    "polynomial.legendre.legval": lambda x, c: on_objects(
+        np.polynomial.legendre.legval, (x, objects(lifted(c))), {}
+    ),
+    "polynomial.chebyshev.chebval": lambda x, c: on_objects(
+        np.polynomial.chebyshev.chebval, (x, objects(lifted(c))), {}
+    ),
     "isclose": _is_close,
     "allclose": lambda *values, **tolerances: bool(np.all(_is_close(*values, **tolerances))),
     "nan_to_num": _nan_to_num,

@@ -52,6 +52,10 @@ def _normal(standard: Callable[[Any, Any], Any]) -> Callable[..., Any]:
     return rule
 
 
+def _frozen(method: str) -> Callable[..., Any]:
+    return lambda law, x: RULES[f"scipy.stats.rv_continuous.{method}"](law.dist, x, *law.args, **law.kwds)
+
+
 def _cumulative_trapezoid(y: Any, x: Any = None, dx: Any = 1.0, *, initial: int | None = None) -> Any:
     y = lifted(y)
     sums = np.cumsum((dx if x is None else np.diff(x)) * (y[..., 1:] + y[..., :-1]) / 2, axis=-1)
@@ -115,6 +119,8 @@ RULES: dict[str, Callable[..., Any]] = {
         lambda z, scale: np.exp(-z * z / 2) / np.sqrt(2 * np.pi) / scale
     ),
     "scipy.stats.rv_continuous.cdf": _normal(lambda z, _: evaluate("ndtr", z)),
+    **{f"scipy.stats.{kind}": _frozen(kind[-3:]) for kind in ("rv_continuous_frozen.pdf", "rv_frozen.cdf")},
+    "scipy.special.softplus": lambda x: np.logaddexp(0, lifted(x)),
     "scipy.signal.square": _square_wave,
     "scipy.signal.sawtooth": _sawtooth,
 }

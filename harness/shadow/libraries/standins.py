@@ -13,6 +13,7 @@ from harness.shadow.errors import call_state, leak
 from harness.shadow.libraries.calls import call, public_name
 from harness.shadow.libraries.sparse import wrap_sparse
 from harness.shadow.numbers.arrays import adopt, convert, is_precise, objects, true_dtype
+from harness.shadow.numbers.base_scalar import Scalar
 from harness.shadow.numbers.elementary import holds
 from harness.shadow.numbers.python_floats import PythonFloat, as_python
 from harness.shadow.numbers.scalars import PLAIN_REAL, Complex, Real, is_complex, raw, select
@@ -64,7 +65,7 @@ class Library:
     def __call__(self, *arguments: Any, **options: Any) -> Any:
         named = {name: _original(value) for name, value in options.items()}
         result = call(self._original, *map(_original, arguments), **named)
-        return stand_in(result) if callable(result) else result
+        return result if isinstance(result, np.ndarray | Scalar | list | tuple) else stand_in(result)
 
     def __getitem__(self, index: Any) -> Any:
         parts = index if isinstance(index, tuple) else (index,)
@@ -115,6 +116,8 @@ def stand_in(value: Any) -> Any:
     for original, replacement in _REPLACED.items():
         if value is original:
             return replacement
+    if value is np.finfo:
+        return lambda dtype: np.finfo(_original(dtype))
     if isinstance(value, type):
         # Other classes stay themselves, to be caught, subclassed and used as dtypes.
         wrapped = value in (np.vectorize, np.poly1d) or value.__module__.startswith("scipy.")
@@ -125,6 +128,7 @@ def stand_in(value: Any) -> Any:
     # The solvers that `splu` makes name no module of their own.
     name = public_name(value) if callable(value) else f"builtins.{type(value).__name__}"
     numerical = name.startswith(("numpy.", "scipy.", "math.", "cmath.", "builtins.SuperLU"))
+    numerical |= type(value).__module__.startswith("scipy.stats")
     if numerical or isinstance(value, ModuleType | ctypes.CDLL) or value is np.r_ or value is np.c_:
         return Library(value)
     return wrap_sparse(adopt(value))

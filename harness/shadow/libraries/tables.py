@@ -10,7 +10,7 @@ import numpy as np
 
 from harness.shadow.errors import leak
 from harness.shadow.numbers.arrays import adopt, each, holds_complex, is_precise, lifted, objects
-from harness.shadow.numbers.numpy_calls import on_objects
+from harness.shadow.numbers.numpy_calls import on_constants, on_objects
 from harness.shadow.numbers.scalars import Real, lift, raw
 from harness.shadow.tape.operations import Fixed
 from harness.shadow.tape.recording import apply
@@ -126,13 +126,22 @@ def _b_spline(
     return _columns(column, x, axis, objects(coefficients))
 
 
-def _fitted_spline(spline: Any, x: Any) -> Any:
+def _fitted_spline(spline: Any, x: Any, nu: int = 0) -> Any:
     """SciPy's `UnivariateSpline`. Its `ext` of 3 holds the end values, and 1 gives zero outside."""
+    if nu and spline.ext == 3:
+        leak("the derivative of a spline with ext=3 has no precise counterpart")
+    spline = spline.derivative(nu) if nu else spline
     knots, (all_knots, coefficients, degree) = spline.get_knots(), spline._eval_args
     if spline.ext == 3:
         x = np.clip(x, knots[0], knots[-1])
     value = _b_spline(x, all_knots, coefficients, degree, spline.ext != 2)
     return np.where((x < knots[0]) | (x > knots[-1]), 0.0, value) if spline.ext == 1 else value
+
+
+def _splev(x: Any, tck: Any, der: int = 0) -> Any:
+    from scipy.interpolate import splder
+
+    return _b_spline(x, *(on_constants(splder, (tuple(tck), der), {}) if der else tck))
 
 
 def _interp1d(table: Any, x: Any) -> Any:
@@ -207,7 +216,7 @@ RULES: dict[str, Callable[..., Any]] = {
     **{f"scipy.interpolate.{name}": _piecewise_polynomial for name in _PIECEWISE.split()},
     **{f"scipy.interpolate.{name}": _fitted_spline for name in _FITTED.split()},
     "scipy.interpolate.BSpline": lambda s, x: _b_spline(x, s.t, s.c, s.k, s.extrapolate, s.axis),
-    "scipy.interpolate.splev": lambda x, tck: _b_spline(x, *tck),
+    "scipy.interpolate.splev": _splev,
     "scipy.interpolate.interp1d": _interp1d,
     "scipy.interpolate.RegularGridInterpolator": _on_a_grid,
 }

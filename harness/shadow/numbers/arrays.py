@@ -233,5 +233,13 @@ def store(result: Any, out: Any, mask: Any = True) -> Any:
     return out
 
 
+def _unpacked(value: Any) -> Any:
+    return value[()] if isinstance(value, np.ndarray) else value
+
+
 # Set here, since the scalars come before the arrays.
 Scalar.astype = lambda self, dtype: convert(adopt(objects(self)), dtype)[()]  # type: ignore[attr-defined]
+
+# A NumPy scalar has these of an array's attributes too.
+for _name in ("T", "dtype", "reshape", "flatten", "ravel", "clip", "max", "min", "mean", "any", "all"):
+    setattr(Scalar, _name, property(lambda self, name=_name: _unpacked(getattr(adopt(objects(self)), name))))  # type: ignore[misc]

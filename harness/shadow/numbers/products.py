@@ -8,7 +8,6 @@ import numpy as np
 from harness.arithmetic.base import Array
 from harness.shadow.numbers.arrays import (
     adopt,
-    convert,
     each,
     holds_complex,
     is_precise,
@@ -28,10 +27,10 @@ def along_last_axis(linear: Matrix | Fourier, x: Any) -> Any:
 
 
 def coo_product(rows: Array, columns: Array, entries: Any, count: int, x: Any) -> Any:
-    """A @ x, for a constant matrix A of `count` rows in coordinate format and a vector or matrix x."""
+    """A @ x, for a matrix A of `count` rows in coordinate format and a vector or matrix x."""
     factors, order = lifted(x), np.argsort(rows, kind="stable")
     starts = np.searchsorted(rows[order], range(count + 1))
-    if not holds_complex(entries[:1]):
+    if not holds_complex(entries[:1]) and not is_precise(entries[:1]):
         matrix = Matrix(np.array(entries, dtype=float)[order], columns[order], starts, len(factors))
         if not holds_complex(factors):
             return along_last_axis(matrix, factors.T).T
@@ -40,7 +39,7 @@ def coo_product(rows: Array, columns: Array, entries: Any, count: int, x: Any) -
     result = np.empty((count, *factors.shape[1:]), dtype=object)
     for row, group in enumerate(np.split(terms[order], starts[1:-1])):
         result[row] = total(group)
-    return convert(adopt(result), complex)
+    return adopt(result)
 
 
 def product(function: Callable[..., Any], a: Any, b: Any, out: Any = None) -> Any:

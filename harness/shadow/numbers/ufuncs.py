@@ -15,6 +15,7 @@ from harness.shadow.numbers.arrays import (
     cast_like,
     each,
     is_precise,
+    lifted,
     objects,
     require_precise,
     store,
@@ -60,6 +61,8 @@ def _array_ufunc(_self: Any, ufunc: Any, method: str, *inputs: Any, **options: A
         return on_constants(getattr(ufunc, method), inputs, options)
     if name == "matmul":
         return store(product(np.matmul, *inputs), *options.get("out", [None]))
+    if name == "vecdot" and simple:
+        return np.sum(np.conjugate(lifted(inputs[0])) * lifted(inputs[1]), axis=-1)
     if name.startswith("logical_"):
         return getattr(ufunc, method)(*(objects(value).astype(bool) for value in inputs), **options)
     if ufunc.nout != 1 or ufunc.signature:
@@ -93,6 +96,8 @@ def _elementwise(ufunc: Any, method: str, inputs: Sequence[Any], options: dict[s
         require_precise(inputs[0])
         operands[2:] = [objects(cast_like(inputs[0], x)) for x in operands[2:]]
     mask = np.asarray(options.pop("where", True)) if method == "__call__" else True
+    if method == "reduce" and options.get("where", True) is not True and ufunc.identity is not None:
+        options = {"initial": ufunc.identity} | options | {"where": np.asarray(options["where"])}
     whole = operands[0].ndim == 1 or options.get("axis", 0) is None
     plain_sum = (
         not options.get("keepdims") and options.get("where", True) is True and "initial" not in options
