@@ -9,7 +9,8 @@ import numpy as np
 from harness.arithmetic.base import Floats, Number, State, to_floats
 from harness.problems.problem import Problem
 from harness.problems.user_function import PrivateFloat64
-from harness.shadow.checks import Disagreement, find_disagreement, nearby
+from harness.shadow.agreement import Disagreement, find_disagreement
+from harness.shadow.checks import nearby
 from harness.shadow.errors import RHS_FAILURES, RhsError
 from harness.shadow.plain import UserFunction
 from harness.shadow.probes import SideEffect, side_effects_at

@@ -13,6 +13,7 @@ from harness.arithmetic.base import Arithmetic, Floats, Number, Rhs, State, to_f
 from harness.arithmetic.systems import FLOAT64, Hardware, Mpfr, Mpmath, Quad
 from harness.problems.user_jacobian import real_jacobian
 from harness.shadow import checks
+from harness.shadow.agreement import Point, check_agreement, is_defined_at
 from harness.shadow.copies.fingerprint import fingerprint
 from harness.shadow.errors import LeakError, RhsError
 from harness.shadow.paths import Paths, Traced, first_path, warmed_up
@@ -111,11 +112,9 @@ class Posed:
         return Posed, (self.definition,)
 
     @cached_property
-    def _warm_up(self) -> checks.Point:
+    def _warm_up(self) -> Point:
         point = checks.nearby(self.definition.t_span, self.definition.y0)
-        return (
-            point if checks.is_defined_at(self._f, point) else (self.definition.t_span[0], self.definition.y0)
-        )
+        return point if is_defined_at(self._f, point) else (self.definition.t_span[0], self.definition.y0)
 
     def _private(self) -> UserFunction:
         return self._f if self._f is self.definition.f else self._f.copied()
@@ -148,7 +147,7 @@ class Posed:
         """f for a tape that is being recorded. A path with branches may be new, so it is checked."""
         slope = warmed_up(self._f, self._warm_up).attempt(t, y)
         if t.recorder.guards:
-            checks.check_agreement(self._f, (float(t.value), to_floats([value_of(x) for x in y])))
+            check_agreement(self._f, (float(t.value), to_floats([value_of(x) for x in y])))
         return slope
 
     def _first_path(self, arithmetic: Arithmetic) -> Traced | None:

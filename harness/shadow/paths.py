@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from harness.arithmetic.base import Arithmetic, Number, State, to_floats, to_mpfr
 from harness.arithmetic.systems import FLOAT64, Quad
-from harness.shadow.checks import CALLS_PER_REPEAT, Point, check_agreement, require_same
+from harness.shadow.agreement import Point, check_agreement
+from harness.shadow.checks import CALLS_PER_REPEAT, require_same
 from harness.shadow.errors import call_state
 from harness.shadow.plain import UserFunction
 from harness.shadow.precise import PreciseFunction

@@ -17,8 +17,11 @@ from harness.problems.derived import shifted
 from harness.problems.jacobians import exact_jacobian
 from harness.problems.tapes import tape_of
 from harness.shadow.tape import derivatives
+from harness.shadow.tape.linear_maps import expanded, map_of
+from harness.shadow.tape.machines import FLOAT64_MACHINE
 from harness.shadow.tape.operations import SPECIAL, UFUNCS
 from harness.shadow.tape.pieces import smooth_piece
+from harness.shadow.tape.replay import compile_tape
 
 WIDE = Mpfr(256)
 
@@ -158,3 +161,33 @@ def test_a_dense_jacobian_comes_column_by_column(arithmetic, monkeypatch):
     assert derivatives.jacobian_tape(tape_of(problem, 0, y)) is None
     wanted = np.eye(40) * (y @ y) + 2 * np.outer(y, y)
     np.testing.assert_allclose(exact_jacobian(problem, arithmetic)(0, y).dense(), wanted, rtol=1e-13)
+
+
+@pytest.mark.parametrize("n", [64, 45])
+def test_transforms_and_large_products_are_single_steps(n, posed):
+    k, matrix = np.arange(n // 2 + 1), np.random.default_rng(0).normal(size=(n, n))
+
+    def f(t, y):
+        return matrix @ np.fft.irfft(1j * k * np.fft.rfft(y * y), n) + np.fft.ifft(y).imag
+
+    y = np.cos(np.arange(n))
+    problem = harness.problem(f, (0, 1), y)
+    tape = tape_of(problem, 0, y)
+    assert sum(map_of(operation) is not None for operation, _ in tape.steps) == 4
+    scalars = expanded(tape)
+    assert not any(map_of(operation) for operation, _ in scalars.steps)
+    assert len(scalars.needed()) < 2 * n * n + 60 * n * math.log2(n)
+    assert outputs(scalars, 0, 2 * y) == outputs(tape, 0, 2 * y) == posed(problem, WIDE)(0, 2 * y)
+    for found in (to_floats(outputs(tape, 0, 2 * y)), compile_tape(tape, FLOAT64_MACHINE)(0.0, 2 * y)):
+        np.testing.assert_allclose(found, f(0, 2 * y), atol=1e-11)
+    v = np.sin(np.arange(n))  # f is quadratic, so a central difference is exact.
+    wanted = (f(0, y + v) - f(0, y - v)) / 2
+    np.testing.assert_allclose(exact_jacobian(problem)(0, y).dense() @ v, wanted, atol=1e-10)
+
+
+def test_the_jacobian_of_a_large_sparse_product_is_its_matrix():
+    matrix = scipy.sparse.random(300, 300, 0.01, "csr", random_state=0)
+    found = exact_jacobian(harness.problem(lambda t, y: matrix @ (2 * y), (0, 1), np.ones(300)))(
+        0, np.ones(300)
+    )
+    assert len(found.values) == matrix.nnz and abs(found.sparse() - 2 * matrix).max() == 0

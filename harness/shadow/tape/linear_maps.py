@@ -205,6 +205,6 @@ def expanded(tape: Tape) -> Tape | None:
         return linear(arguments) if (linear := map_of(operation)) else apply(operation, *arguments)
 
     with Mpfr(tape.bits).active():
-        recorder = TapeRecorder([None] * tape.inputs)
+        recorder = TapeRecorder([None] * tape.inputs, merge=tape.merged)
         nodes = rewritten(tape, recorder, tape.needed(), rule)
         return recorder.finish(nodes[step] for step in tape.outputs)

@@ -83,7 +83,14 @@ class TapeRecorder:
         complete, self.recording, bits = self.recording, False, gmpy2.get_context().precision
         self._known.clear()
         tape = Tape(
-            self._steps, len(self.inputs), self._constants, self.guards, steps, self._instructions, bits
+            self._steps,
+            len(self.inputs),
+            self._constants,
+            self.guards,
+            steps,
+            self._instructions,
+            bits,
+            self._merge,
         )
         return tape if complete else None
 

@@ -22,6 +22,7 @@ class Tape:
         outputs: The steps that are the result.
         instructions: For each step, the bytecode instruction of the user's that first computed it.
         bits: The precision of those constants that are not exact, such as π.
+        merged: Whether equal expressions share a step.
     """
 
     steps: list[Step]
@@ -31,6 +32,7 @@ class Tape:
     outputs: list[int]
     instructions: list[Instruction | None]
     bits: int
+    merged: bool
 
     def site(self, step: int) -> Site | None:
         """The expression in the user's source that a step comes from."""
