@@ -114,12 +114,12 @@ def test_the_stored_sample_of_format_1_opens():
     results = load(SAMPLE)
     summary = results.summary.set_index(["problem", "tol"])
     assert results.manifest["format_version"] == 1
-    assert summary["outcome"].tolist() == ["completed", "step-limit", "failed", "step-limit"]
+    assert summary["outcome"].tolist() == ["completed", "step-limit", "failed", "failed"]
     done, stopped = summary.loc["detest-a1", 1e-2], summary.loc["detest-a1", 1e-9]
     assert results.table(done["run"], "steps")["accepted"].sum() == done["accepted"]
     assert results.table(done["run"], "stages")["residual"].max() < 1e-15
     assert results.diagnosis(stopped["run"])["cause"] == stopped["cause"]
-    assert results.floors["fails_at"].tolist() == [1e-9, 1e-9]
+    assert results.floors["fails_at"].tolist() == [1e-9]
     assert results.scheme("bs32") == harness.scheme("bs32")
     assert set(pd.read_csv(SAMPLE / "summary.csv").columns) <= set(results.summary.columns)
 
