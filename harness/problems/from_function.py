@@ -69,6 +69,7 @@ def define(
     places: Mapping[str, str],
     jac: Any = None,
     vectorized: bool = False,
+    python_time: bool = False,
 ) -> Definition:
     """The parts of a problem, read as SciPy reads them. `places` says where each is defined, for messages."""
 
@@ -92,7 +93,7 @@ def define(
         None if exact is None else UserFunction(exact, "exact", () if accepts(exact, 1) else args, *shape)
     )
     span = float(times[0]), float(times[1])
-    rhs = UserFunction(f, "f", args, *shape, vectorized=bool(vectorized))
+    rhs = UserFunction(f, "f", args, *shape, vectorized=bool(vectorized), python_time=python_time)
     return Definition(rhs, solution, span, initial.view(np.float64), black_box, jac=jac)
 
 

@@ -85,7 +85,7 @@ class Definition:
             slope = checks.first_slope(f, self.t_span[0], self.y0)
         exact = self.exact and (self.exact.function, self.exact.args)
         rest = f.args, exact, self.t_span, self.y0, self.black_box, self.sources, slope
-        return fingerprint(f.function, (*rest, f.vectorized, self.jac), folder=self.folder)
+        return fingerprint(f.function, (*rest, f.vectorized, f.python_time, self.jac), folder=self.folder)
 
 
 class Posed:

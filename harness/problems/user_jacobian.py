@@ -29,7 +29,7 @@ def real_jacobian(jac: Any, f: UserFunction) -> Callable[[float, Floats], Any]:
 
     def evaluate(t: float, y: Floats) -> Any:
         try:
-            matrix = jac(np.float64(t), f.state(y).ravel(), *args)
+            matrix = jac(f.time(t), f.state(y).ravel(), *args)
         except Exception as error:
             if is_out_of_range(error):
                 return np.full((f.size, f.size), np.nan)

@@ -33,6 +33,8 @@ class UserFunction:
         label: What messages call it.
         unknowns: The length of its result, in which a complex number counts once.
         vectorized: Whether it takes y as a column, as with `solve_ivp(vectorized=True)`.
+        python_time: Whether t is a Python float, as in ODEPACK's solvers, and not NumPy's. It matters:
+            `(t > 1) + (t > 2)` counts with the first, and is a logical or with the second.
         remarks: Likely mistakes in it, which its copies add as they meet them.
     """
 
@@ -42,6 +44,7 @@ class UserFunction:
     unknowns: int
     is_complex: bool
     vectorized: bool = False
+    python_time: bool = False
     remarks: list[str] = field(default_factory=list)
 
     @property
@@ -89,6 +92,10 @@ class UserFunction:
             "Return a list or an array with one number for each entry of y0.",
         )
 
+    def time(self, t: float) -> float:
+        """t in the type that the function is given."""
+        return float(t) if self.python_time else np.float64(t)
+
     def state(self, y: Any) -> Array:
         """Real components as a new array of the type and shape that the function is given."""
         state: Array = np.array(y, dtype=np.float64)
@@ -102,9 +109,9 @@ class UserFunction:
         """
         try:
             if y is None:
-                result = self.function(np.float64(t), *self.args)
+                result = self.function(self.time(t), *self.args)
             else:
-                result = self.function(np.float64(t), self.state(y), *self.args)
+                result = self.function(self.time(t), self.state(y), *self.args)
         except (Exception, SystemExit) as error:
             if strict or not (is_out_of_range(error) or (y is not None and not np.isfinite(y).all())):
                 raise self.failure(error, t) from error

@@ -15,6 +15,7 @@ from harness.shadow.copies.plain import Copier
 from harness.shadow.errors import Leak, LeakError, call_state
 from harness.shadow.libraries.standins import BUILTINS, stand_in
 from harness.shadow.numbers.arrays import PreciseArray, adopt, is_precise
+from harness.shadow.numbers.python_floats import PythonFloat
 from harness.shadow.numbers.scalars import Complex, Real, raw
 from harness.shadow.origin import defined_at, describe, raised_at
 from harness.shadow.plain import UserFunction, is_out_of_range
@@ -65,7 +66,8 @@ class PreciseFunction:
         try:
             with np.errstate(all="ignore"):
                 state = () if y is None else (self._state(y),)
-                values = self.user.vector(self._function(Real(t), *state, *self._args), object)
+                time = PythonFloat(t) if self.user.python_time else Real(t)
+                values = self.user.vector(self._function(time, *state, *self._args), object)
             if self.user.is_complex:
                 components = [raw(part) for z in values for part in (z.real, z.imag)]
             else:

@@ -58,9 +58,9 @@ def side_effects_at(user: UserFunction, t: float, y: Floats, other: tuple[float,
     """The side effects of a call at (t, y), followed by one at another point. `user` must be a copy."""
     state = user.state(y)
     before = state.tobytes()
-    result = user.function(np.float64(t), state, *user.args)
+    result = user.function(user.time(t), state, *user.args)
     writes_y, content = state.tobytes() != before, np.array(result)
-    user.function(np.float64(other[0]), user.state(other[1]), *user.args)
+    user.function(user.time(other[0]), user.state(other[1]), *user.args)
     # SciPy copies a list, and an array of another type, at once.
     kept = isinstance(result, np.ndarray) and result.dtype == state.dtype
     reuses = kept and result.tobytes() != content.tobytes()
@@ -75,7 +75,7 @@ def side_effects_at(user: UserFunction, t: float, y: Floats, other: tuple[float,
         if isinstance(value := variables["return"], np.ndarray) and np.may_share_memory(value, result):
             sites["reuses-result"] = site
 
-    _after_each_line(lambda: user.function(np.float64(t), state, *user.args), visit)
+    _after_each_line(lambda: user.function(user.time(t), state, *user.args), visit)
     found = [SideEffect("writes-y", None)] * writes_y + [SideEffect("reuses-result", None)] * reuses
     return [SideEffect(x.kind, sites.get(x.kind) or first_site(user.function)) for x in found]
 

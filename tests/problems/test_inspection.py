@@ -13,7 +13,7 @@ import scipy.special
 import harness
 from harness.arithmetic.systems import FLOAT64
 from harness.problems.derived import detached, shifted
-from harness.problems.from_function import from_function
+from harness.problems.from_function import PARTS, define, from_function, pose
 from harness.problems.inspection import disagreement, exception_at, has_users_f, side_effects
 from harness.shadow.copies.plain import snapshot
 from harness.shadow.errors import RhsError
@@ -134,6 +134,15 @@ def test_a_vectorized_f_gets_a_column(no_true_solution):
     column = problem_of(lambda t, y: np.vstack([y[1, :], -y[0, :]]), [1.0, 0.0], vectorized=True)
     flat = problem_of(lambda t, y: [y[1], -y[0]], [1.0, 0.0])
     assert harness.run("rk4", column, steps=3).y_reference == harness.run("rk4", flat, steps=3).y_reference
+
+
+@pytest.mark.parametrize(("python_time", "wanted"), [(True, 2), (False, 1)])
+def test_t_has_the_type_that_the_solver_gives_it(python_time, wanted, posed):
+    options = {"black_box": False, "places": dict.fromkeys(PARTS, ""), "python_time": python_time}
+    problem = pose(
+        define(lambda t, y: y * ((t > 1) + (2 * t > 4)), (0, 5), [1], (), None, **options), "doses"
+    )
+    assert posed(problem, FLOAT64)(3, [1]) == posed(problem)(3, [1]) == [wanted]
 
 
 @pytest.mark.parametrize("form", [np.array, scipy.sparse.csc_array])
