@@ -320,3 +320,14 @@ def test_vectorize_truncates_as_numpy_does_and_is_pointed_out(no_true_solution):
     with pytest.warns(harness.HarnessWarning, match=r"line \d+.*truncates.*a bug in f, not roundoff"):
         assert harness.run("rk4", problem, steps=7).roundoff_error < 1e-15
     assert len(problem.remarks) == 1
+
+
+def test_a_store_into_integers_truncates_and_is_pointed_out(posed):
+    def f(t, y):
+        out = np.array([0, 0])
+        out[0], out[1:] = int(y[0]), y[1:]
+        return out
+
+    with pytest.warns(harness.HarnessWarning, match=r"out\[0\], out.*array of integers"):
+        assert posed(harness.problem(f, (0, 1), [1.5, 2.5]))(0, [3.5, -4.5]) == [3, -4]
+    assert not harness.problem(lambda t, y: [int(y[0])], (0, 1), [1.5]).remarks

@@ -3,6 +3,7 @@
 import dis
 import math
 import sys
+from types import FrameType
 from typing import Any, NoReturn
 
 from harness.shadow.errors import leak
@@ -15,6 +16,11 @@ def _percent_instruction() -> bytes:
 
 
 _PERCENT = _percent_instruction()
+
+
+def is_storing(frame: FrameType) -> bool:
+    """Whether a frame is in the middle of an assignment `a[...] = x`."""
+    return dis.opname[frame.f_code.co_code[frame.f_lasti]] in ("STORE_SUBSCR", "STORE_SLICE")
 
 
 class Scalar:

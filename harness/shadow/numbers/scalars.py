@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import operator
+import sys
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
@@ -14,7 +15,8 @@ from gmpy2 import mpfr
 
 from harness.shadow.errors import call_state, leak
 from harness.shadow.numbers import complex_formulas as formulas
-from harness.shadow.numbers.base_scalar import Scalar
+from harness.shadow.numbers.base_scalar import Scalar, is_storing
+from harness.shadow.origin import called_at
 from harness.shadow.tape.operations import Fixed
 from harness.shadow.tape.recording import apply, value_of
 
@@ -170,9 +172,16 @@ class Real(Scalar):
         return int(value_of(rounded))
 
     def __int__(self) -> int:
-        return self._to_integer("trunc")
+        whole = self._to_integer("trunc")
+        if is_storing(sys._getframe(1)) and whole != value_of(self.value):
+            call_state.remarks.append(
+                f"{called_at()}: a value is stored in an array of integers, which truncates it. Unless that "
+                "is meant, it is a bug in f, not roundoff. Make the array with dtype=float."
+            )
+        return whole
 
-    __trunc__ = __int__
+    def __trunc__(self) -> int:
+        return self._to_integer("trunc")
 
     def __floor__(self) -> int:
         return self._to_integer("floor")
