@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError, unknown_name
-from harness.problems.builtin import chains, grids, n_body, orbits, oscillators, scalar, systems
+from harness.problems.builtin import chains, grids, n_body, orbits, oscillators, scalar, stiff, systems
 from harness.problems.builtin.parameters import format_value, read_complex, read_end, read_points, read_real
 from harness.problems.problem import Problem
 
@@ -60,6 +60,11 @@ CATALOGUE: dict[str, Entry] = {
     "lorenz": Entry(systems.lorenz),
     "oscillator": Entry(oscillators.harmonic),
     "linear": Entry(scalar.linear, {"lambda": "-1"}),
+    "henon-heiles": Entry(orbits.henon_heiles),
+    "robertson": Entry(stiff.robertson),
+    "hires": Entry(stiff.hires),
+    "oregonator": Entry(stiff.oregonator),
+    "prothero-robinson": Entry(stiff.prothero_robinson, {"mu": "1000000"}, autonomous=False),
     "heat": Entry(grids.heat, {"n": "100"}),
     "advection": Entry(grids.advection, {"n": "100"}),
 }

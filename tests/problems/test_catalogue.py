@@ -63,6 +63,8 @@ def test_f_has_the_type_and_the_precision_of_every_arithmetic(problem):
         y = state_in(arithmetic, problem, somewhere(problem))
         found = slope(arithmetic, problem, 0.625, y)
         assert_numbers_of(arithmetic, found)
+        if arithmetic.name == "float16" and problem.name in ("robertson", "prothero-robinson"):
+            continue  # Their rate constants overflow it.
         assert distance(found, slope(WIDE, problem, 0.625, y)) < 8 * arithmetic.eps, arithmetic
 
 

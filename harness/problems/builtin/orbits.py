@@ -1,4 +1,4 @@
-"""One body in a plane: DETEST class D and Arenstorf's orbit. The state is x, y, x', y'."""
+"""One body in a plane: DETEST class D, Arenstorf's orbit and Hénon-Heiles. The state is x, y, x', y'."""
 
 import math
 from fractions import Fraction
@@ -95,3 +95,28 @@ def _jacobi_constant(arithmetic: Arithmetic, state: State) -> Number:
         arithmetic, (x - earth, y)
     )
     return x * x + y * y + potential * two - (vx * vx + vy * vy)
+
+
+def henon_heiles() -> Problem:
+    """Motion in the potential (x² + y²)/2 + x²y - y³/3, at the energy 1/8.
+
+    The start is that of Hairer, McLachlan and Razakarivony, BIT 48 (2008): x' follows from the energy.
+    """
+
+    def f(t: Number, state: State) -> State:
+        x, y, vx, vy = state
+        xy = x * y
+        return vx, vy, -(x + (xy + xy)), y * y - x * x - y
+
+    def energy(arithmetic: Arithmetic, state: State) -> Number:
+        x, y, vx, vy = state
+        half, three = constants(arithmetic, "1/2", 3)
+        return (vx * vx + vy * vy + x * x + y * y) * half + (x * x - y * y / three) * y
+
+    return pose(
+        "Henon-Heiles orbit of energy 1/8",
+        (0, "0.3", "sqrt(0.138)", "0.2"),
+        lambda arithmetic: f,
+        t_end=100,
+        invariants={"energy": energy},
+    )

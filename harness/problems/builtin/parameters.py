@@ -1,6 +1,9 @@
 """Parameters of built-in problems, as in `heat:n=200`: parsing, limits and canonical text."""
 
+import math
+import os
 import re
+import sys
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -9,7 +12,10 @@ from harness.arithmetic.formula import parse_exact
 from harness.errors import InputError, quoted
 from harness.text import plain_signs
 
-MAX_POINTS = 10_000_000
+# On this many points, even a run of one step takes minutes.
+MAX_POINTS = 5_000_000
+# About what the shortest run takes: its reference and its true solution hold several MPFR numbers per point.
+_BYTES_PER_POINT = 1000
 # Keeps a coefficient times a time well inside the range of float64, in which results are reported.
 MAX_SIZE = 10**30
 
@@ -45,7 +51,25 @@ def read_points(text: str) -> int:
     value = parse_exact(text)
     if not isinstance(value, Fraction) or value.denominator != 1 or not 1 <= value <= MAX_POINTS:
         raise InputError(f"Give a whole number from 1 to {MAX_POINTS:,}, not {quoted(text)}.")
+    if (needed := value.numerator * _BYTES_PER_POINT) > (limit := _memory_limit()):
+        raise InputError(
+            f"A run on {value.numerator:,} points needs about {needed / 1e9:.1f} GB of memory, and this "
+            f"process may use {limit / 1e9:.1f} GB. Take fewer points."
+        )
     return value.numerator
+
+
+def _memory_limit() -> float:
+    """Bytes that this process may use, as far as the system tells."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    limits = [
+        os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"),
+        resource.getrlimit(resource.RLIMIT_AS)[0],
+    ]
+    return min(limit for limit in limits if 0 < limit != resource.RLIM_INFINITY)
 
 
 def read_complex(text: str) -> Complex:

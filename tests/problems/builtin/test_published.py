@@ -10,6 +10,7 @@ from scipy.integrate import solve_ivp
 
 from harness.arithmetic.base import to_floats, to_fraction
 from harness.arithmetic.systems import FLOAT64, Mpfr
+from harness.errors import InputError
 from harness.problems.catalogue import CATALOGUE
 from harness.problems.lookup import as_problem
 
@@ -41,6 +42,14 @@ DETEST_ENDS = {
     "e4": (3.395091444646555e01, 2.767822659672869e-01),
     "e5": (1.411797390542629e01, 2.400000000000002),
 }
+# The Test Set for IVP Solvers of Mazzia and Magherini (Bari).
+STIFF_ENDS = {
+    "robertson": "2.083340149701255e-8 8.333360770334713e-14 0.9999999791665050",
+    "oregonator": "1.000814870318523 1228.178521549917 132.0554942846706",
+    "hires": """7.371312573325668e-4 1.442485726316185e-4 5.888729740967575e-5 1.175651343283149e-3
+        2.386356198831331e-3 6.238968252742796e-3 2.849998395185769e-3 2.850001604814231e-3""",
+    "van-der-pol:mu=1000,t_end=2000": "1.706167732170469 -8.928097010248125e-4",
+}
 
 
 def solved(spec, method="DOP853", tol=1e-13):
@@ -51,7 +60,7 @@ def solved(spec, method="DOP853", tol=1e-13):
 
 @cache
 def scipy_end(spec):
-    return solved(spec).y[:, -1]
+    return solved(spec, "LSODA" if spec == "prothero-robinson" else "DOP853").y[:, -1]
 
 
 def best_end(spec):
@@ -91,6 +100,29 @@ def test_starts_and_ends_match_the_reference_values(shared):
             assert abs(to_fraction(ours) - Fraction(theirs)) < 1e-40
         end, allowed = best_end(name)
         assert end == pytest.approx([float(text) for text in known["published"]], rel=0, abs=allowed)
+
+
+@pytest.mark.parametrize("spec", STIFF_ENDS)
+def test_lsoda_reaches_the_published_ends_of_the_stiff_problems(spec):
+    problem = as_problem(spec)
+    span, y0 = [float(t) for t in problem.t_span], problem.initial(FLOAT64)
+    end = solve_ivp(problem.rhs(FLOAT64), span, y0, "LSODA", rtol=1e-10, atol=1e-22).y[:, -1]
+    assert end == pytest.approx([float(text) for text in STIFF_ENDS[spec].split()], rel=1e-6, abs=0)
+
+
+def test_henon_heiles_starts_at_the_energy_one_eighth():
+    problem, wide = as_problem("henon-heiles"), Mpfr(200)
+    with wide.active():
+        assert abs(problem.invariants["energy"](wide, problem.initial(wide)) - 0.125) < 1e-58
+
+
+def test_a_grid_that_cannot_fit_in_memory_is_refused(monkeypatch):
+    with pytest.raises(InputError, match="from 1 to 5,000,000"):
+        as_problem("heat:n=10000000")
+    resource = pytest.importorskip("resource")
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (4 * 10**9, 4 * 10**9))
+    with pytest.raises(InputError, match=r"about 4\.5 GB of memory, and this process may use 4\.0 GB"):
+        as_problem("advection:n=4500000")
 
 
 def test_the_arenstorf_orbit_closes():
