@@ -1,158 +1,207 @@
-"""The true solution, with a measured bound on its own error."""
+"""The true solution of a problem to the digits asked for, or the reason why it is not known."""
 
 import math
-import warnings
-from collections.abc import Iterator, MutableMapping
-from dataclasses import dataclass
+from collections import OrderedDict
+from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
-from functools import cache
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from harness.arithmetic.base import Number, to_floats
+from harness.arithmetic.base import default_state, to_floats
 from harness.arithmetic.systems import Mpfr
-from harness.errors import HarnessWarning
-from harness.integration.auxiliary import advance
-from harness.integration.integrator import Integrator
-from harness.integration.norms import difference
-from harness.integration.settings import Settings
-from harness.integration.steps import Outcome
-from harness.methods.expression import H, Name, U, f, weighted_sum
-from harness.methods.families.extrapolation import extrapolation_weights
-from harness.methods.program import ERROR, RESULT, Line
-from harness.methods.scheme import Scheme
-from harness.problems.derived import ending_at
+from harness.errors import InputError
 from harness.problems.problem import Problem
+from harness.solution.closed_form import GUARD_BITS, closed_form, closed_form_values
+from harness.solution.comparison import compare
+from harness.solution.result import Event, Limit, TrueSolution, TrueValues
+from harness.solution.solve.mesh import Mesh
+from harness.solution.solve.schemes import Level
+from harness.solution.solve.solver import Solver
+from harness.solution.solve.work import Budget
+from harness.solution.task import Task, task_for
 
-# Digits asked of the solve, tried in turn until the errors are resolved; the last resort if none finishes.
-DIGITS = (25, 38, 52, 80, 120)
-FALLBACK_DIGITS = 13
-# Evaluations of f times (components + 3) that one solve may spend: a few seconds.
-WORK_LIMIT = 6_000_000
-_GUARD_BITS = 64
-# A closed form that misses the equation by more than this, relatively, is wrong and not just rounded.
-_WRONG = 1e-9
+# Nominal seconds that one call may spend.
+WORK_LIMIT = 10.0
+# The digits that `true_solutions` tries in turn.
+DIGITS = (15, 24, 39, 54, 81, 120)
+MAX_DIGITS = 250
+# The two solves' tolerances are this many digits apart. Every level is 1 more than a multiple of it, so
+# that later calls can reuse solves. Below the lowest, a solve can step across a singularity.
+_STEP, _LOWEST = 3, 10
+# The levels of a float64 estimate: the finer is 500 ε, about the least at which step-size control works.
+_FLOAT_LEVELS = (11, 13)
+# The cost of a solve grows about like this power of its digits.
+_COST_EXPONENT = 2.5
+_KEPT_SOLVES = 8
 
-
-@dataclass(frozen=True)
-class TrueSolution:
-    """The solution as MPFR numbers, and a bound on their error in the maximum norm."""
-
-    values: tuple[Number, ...]
-    uncertainty: float
-
-
-# Solves by the problem's fingerprint, the time and the digits; None where one did not finish.
+# Solutions by the problem's fingerprint, the time and the digits.
 TrueSolutions: TypeAlias = MutableMapping[tuple[str, Fraction, int], TrueSolution | None]
 
+_solves: OrderedDict[Any, tuple[float, Mesh]] = OrderedDict()
 
-def true_solutions(problem: Problem, t: Fraction, bits: int, known: TrueSolutions) -> Iterator[TrueSolution]:
-    """Ever better values of the solution at t, up to about so many bits: take as many as are needed."""
-    arithmetic = Mpfr(bits + _GUARD_BITS)
+
+@default_state()
+def true_values(
+    problem: Problem,
+    times: Iterable[Any] = (),
+    *,
+    digits: float = 12,
+    events: Iterable[Event] = (),
+    seen: Iterable[float] = (),
+    until: Any = None,
+    seconds: float | None = None,
+    estimate: bool = True,
+) -> TrueValues:
+    """The true solution at these times, with its uncertainty, its switches and the roots of event functions.
+
+    Args:
+        digits: Wanted, relative to each component's largest size.
+        seen: The times of another solver's steps. Where f is a black box, the solve's steps are no longer.
+        until: How far to solve; by default to the last time, or over the whole span if there is none.
+        seconds: The work limit, in nominal seconds. It is counted in operations, not read from a clock.
+        estimate: Where high precision is out of reach, give a float64 estimate that is labelled so.
+
+    >>> from harness.problems.lookup import as_problem
+    >>> found = true_values(as_problem(lambda t, y: y * y, (0, 2), [1.0]), [0.5, 1.5])
+    >>> found.floats.round(12).tolist(), found.reason
+    ([[2.0], [nan]], 'The true solution ends at t = 1, where y[0] grows without bound.')
+    """
+    if not 0 < digits <= MAX_DIGITS:
+        raise InputError(f"digits must be from 1 to {MAX_DIGITS}, not {digits!r}.")
+    task, exact_times = task_for(problem, times, until, events, seen)
+    if problem.exact is not None and problem.spectrum is not None and not task.events:
+        return closed_form_values(problem, exact_times, task.until, digits)
+    budget = Budget(WORK_LIMIT if seconds is None else seconds)
+    if budget.seconds <= 0:
+        return _unknown(
+            task, exact_times, "budget", "The true solution is not known: no work was allowed for it."
+        )
+    if task.untraced:
+        found = _unknown(task, exact_times, "black-box", f"The true solution is not known: {task.untraced}.")
+    else:
+        found = _in_high_precision(
+            task, exact_times, digits, Budget(budget.seconds * (2 / 3 if estimate else 1))
+        )
+        budget.seconds /= 3
+    if estimate and found.limit in ("black-box", "budget") and found.known_until != float(task.until):
+        rough = _estimate(task, exact_times, digits, budget)
+        if abs(rough.known_until - task.start) >= 2 * abs(found.known_until - task.start) or not rough.limit:
+            return _labelled(rough, task)
+    return found
+
+
+def _in_high_precision(task: Task, times: Sequence[Fraction], digits: float, budget: Budget) -> TrueValues:
+    """Pairs of solves, with more digits until they agree well enough or the next would not fit the budget."""
+    level, stiff, best = _level_for(digits + 1), False, None
+    while True:
+        coarse, fine = _pair(task, Level(level), Level(level + _STEP), stiff, budget)
+        found = compare(coarse, fine, times, digits, budget)
+        if best is not None and found.limit == "budget":
+            return best
+        if found.limit == "sensitivity":
+            # Errors grow exponentially, so the digits lost are in proportion to the time.
+            share = float((Fraction(found.known_until) - task.start) / (task.until - task.start))
+            missing = level / max(share, 0.01) + digits - level
+        else:
+            missing = digits - found.digits if found.known.any() and found.limit != "budget" else 0
+        if missing <= 0:
+            return found
+        if found.limit is None:
+            reason = f"The true solution has only {found.digits:.0f} digits within its work limit."
+            found = replace(found, limit="budget", reason=reason)
+        best, stiff, higher = found, fine.stiff, _level_for(level + missing)
+        cost = fine.cost * ((higher + _STEP) / (level + _STEP)) ** _COST_EXPONENT
+        if higher > 2 * MAX_DIGITS or 2 * cost > budget.left:
+            return found
+        level = higher
+
+
+def _level_for(digits: float) -> int:
+    return _LOWEST + _STEP * max(math.ceil((digits - _LOWEST) / _STEP), 0)
+
+
+def _pair(task: Task, rough: Level, finer: Level, stiff: bool, budget: Budget) -> tuple[Mesh, Mesh]:
+    """The finer solve costs up to twice as much, and values between the steps need some work too."""
+    coarse = _remembered(task, rough, stiff, 0.3 * budget.left)
+    budget.spent += coarse.cost
+    if coarse.limit == "budget":
+        task = replace(task, until=coarse.time)
+    fine = _remembered(task, finer, stiff, 0.85 * budget.left)
+    budget.spent += fine.cost
+    return coarse, fine
+
+
+def _remembered(task: Task, level: Level, stiff: bool, seconds: float) -> Mesh:
+    """The solve, from an earlier call if the same work limit would have given the same."""
+    key = (task.key, level, stiff)
+    allowed, mesh = _solves.pop(key, (0.0, None))
+    if mesh is None or (allowed != seconds and (mesh.limit == "budget" or mesh.cost > seconds / 4)):
+        allowed, mesh = seconds, _solve(task, level, stiff, seconds)
+    _solves[key] = allowed, mesh
+    if len(_solves) > _KEPT_SOLVES:
+        _solves.popitem(last=False)
+    return mesh
+
+
+def _solve(task: Task, level: Level, stiff: bool, seconds: float) -> Mesh:
+    return Solver(task, level, stiff, seconds).run()
+
+
+def _estimate(task: Task, times: Sequence[Fraction], digits: float, budget: Budget) -> TrueValues:
+    saved = max(_FLOAT_LEVELS[0] - max(math.ceil(digits) + 1, 8), 0)
+    rough, finer = (Level(level - saved, in_float64=True) for level in _FLOAT_LEVELS)
+    return compare(*_pair(task, rough, finer, False, budget), times, min(digits, rough.digits), budget)
+
+
+def _labelled(found: TrueValues, task: Task) -> TrueValues:
+    if task.untraced:
+        why = f"{task.untraced}, so a pulse narrower than the steps could have been missed"
+    else:
+        why = "a solve in high precision would pass the work limit"
+    reason = f"The true solution is a float64 estimate: {why}. {found.reason}".rstrip()
+    return replace(found, limit=found.limit or ("black-box" if task.untraced else "budget"), reason=reason)
+
+
+def _unknown(task: Task, times: Sequence[Fraction], limit: Limit, reason: str) -> TrueValues:
+    values, sizes = np.full((len(times), task.problem.size), math.nan), np.zeros(task.problem.size)
+    floats, uncertainty = np.array([float(t) for t in times]), np.full(values.shape, math.inf)
+    return TrueValues(floats, values, uncertainty, sizes, "none", float(task.start), limit, reason)
+
+
+def true_solutions(
+    problem: Problem,
+    t: Fraction,
+    bits: int,
+    known: TrueSolutions,
+    seen: Iterable[float] | Callable[[], Iterable[float]] = (),
+) -> Iterator[TrueSolution]:
+    """Ever better values of the solution at t, up to about so many bits: take as many as are needed.
+
+    `seen` is as in `true_values`, or a function that gives it, which is called only for a black box.
+    """
+    arithmetic = Mpfr(bits + GUARD_BITS)
     if t == problem.t_span[0]:
         with arithmetic.active():
             initial = tuple(arithmetic.numbers(problem.initial(arithmetic)))
         yield TrueSolution(initial, 0.0)
         return
     if problem.exact is not None:
-        yield _closed_form(problem, t, arithmetic)
-    for digits in () if problem.black_box else DIGITS:
-        if (solution := _checked_solve(problem, t, digits, known)) is None:
-            if digits > DIGITS[0]:
-                return
-            break
-        yield solution
-        if digits > bits * math.log10(2) or digits == DIGITS[-1]:
-            return
-    if (solution := _checked_solve(problem, t, FALLBACK_DIGITS, known)) is not None:
-        yield solution
-
-
-def _checked_solve(problem: Problem, t: Fraction, digits: int, known: TrueSolutions) -> TrueSolution | None:
-    """Two high-precision solves of different order and tolerance; their difference bounds the error."""
-    key = (problem.fingerprint, t, digits)
-    if key not in known:
-        arithmetic = Mpfr(_GUARD_BITS * math.ceil(digits * math.log2(10) / _GUARD_BITS + 0.75))
-        chains = min(digits // 2, 24)
-        part = ending_at(problem, t)
-        rough = _solve(part, chains, 10.0**-digits, arithmetic)
-        fine = rough and _solve(part, chains + 1, 10.0 ** -(digits + 2), arithmetic)
-        if rough and fine:
-            gap = float(np.abs(difference(arithmetic, rough, fine)).max())
-            # Two solves can agree by luck, so never claim more than was asked of them.
-            known[key] = TrueSolution(
-                fine, max(2 * gap, 10.0**-digits * float(np.abs(to_floats(fine)).max()))
+        yield closed_form(problem, t, arithmetic)
+    seen = (seen() if callable(seen) else seen) if problem.black_box else ()
+    for digits in DIGITS:
+        key = (problem.fingerprint, t, digits)
+        if (solution := known.get(key)) is None or problem.black_box:
+            found = true_values(problem, [t], digits=digits, seen=seen, estimate=digits == DIGITS[0])
+            values = (
+                found.values[0]
+                if found.values.dtype == object
+                else Mpfr(53).numbers(to_floats(found.values[0]))
             )
-        else:
-            known[key] = None
-    return known[key]
-
-
-def _solve(problem: Problem, chains: int, tolerance: float, arithmetic: Mpfr) -> tuple[Number, ...] | None:
-    scheme = _gragg_extrapolation(chains)
-    allowed = WORK_LIMIT // (scheme.stages * (problem.size + 3))
-    if allowed < 20:
-        return None
-    with arithmetic.active():
-        scale = float(np.abs(to_floats(problem.initial(arithmetic))).max())
-    settings = Settings(
-        rtol=tolerance,
-        atol=tolerance * (scale or tolerance),
-        precision=str(arithmetic.bits),
-        max_steps=allowed,
-    )
-    integrator = Integrator(scheme, problem, settings, error_order=2 * chains - 1)
-    # Give up early if a quarter of the work covers under a twentieth of the span.
-    if advance(integrator, max(allowed // 4, 200)).covered >= 0.05:
-        advance(integrator, allowed)
-    return tuple(integrator.u) if integrator.outcome is Outcome.COMPLETED else None
-
-
-@cache
-def _gragg_extrapolation(chains: int) -> Scheme:
-    """Midpoint extrapolation with Gragg's smoothing, which samples f at the step's end and so sees a jump."""
-    lines, ends = [], []
-    for m in range(1, chains + 1):
-        y = [U, *(Name(f"y{m}_{j}") for j in range(1, 2 * m + 1))]
-        lines.append(Line(y[1].name, U + H / (2 * m) * f(U)))
-        lines += [Line(y[j].name, y[j - 2] + H / m * f(y[j - 1])) for j in range(2, 2 * m + 1)]
-        lines.append(Line(f"T{m}", (y[-2] + y[-1] + H / (2 * m) * f(y[-1])) / 2))
-        ends.append(Name(f"T{m}"))
-
-    nodes = [m * m for m in range(1, chains + 1)]
-    high, low = extrapolation_weights(nodes), [Fraction(0), *extrapolation_weights(nodes[1:])]
-    for name, row in ((RESULT, high), (ERROR, [a - b for a, b in zip(high, low, strict=True)])):
-        lines.append(Line(name, weighted_sum(zip(row, ends, strict=True)) or U))
-    return Scheme(f"gragg-{2 * chains}", lines)
-
-
-def _closed_form(problem: Problem, t: Fraction, arithmetic: Mpfr) -> TrueSolution:
-    assert problem.exact is not None
-    with arithmetic.active():
-        values = tuple(arithmetic.numbers(problem.exact(arithmetic, arithmetic.number(t))))
-        size = float(np.abs(to_floats(values)).max())
-        # Only the catalogue's linear problems have a spectrum; they are tested, and may be huge.
-        defect = 0.0 if problem.spectrum is not None else _defect(problem, t, arithmetic.bits)
-    if not defect <= _WRONG * max(size, float(np.abs(to_floats(problem.initial(arithmetic))).max())):
-        message = f"exact(t) of {problem.name} misses y0 or f by {defect:.1e}, so a solve takes its place."
-        warnings.warn(message, HarnessWarning, stacklevel=2)
-    return TrueSolution(values, defect + math.ldexp(size, _GUARD_BITS // 2 - arithmetic.bits))
-
-
-def _defect(problem: Problem, t: Fraction, bits: int) -> float:
-    """The closed form's distance from y0, plus the drift that the error in its slope would cause."""
-    assert problem.exact is not None
-    arithmetic, exact = Mpfr(bits * 3 // 2), problem.exact
-    with arithmetic.active():
-        start, end = arithmetic.numbers([problem.t_span[0], t])
-        fd_step, rhs = (end - start) / 2 ** (bits // 2), problem.rhs(arithmetic)
-        missed = np.abs(difference(arithmetic, exact(arithmetic, start), problem.initial(arithmetic))).max()
-        drifts = []
-        # Irrational fractions of the span, where f is unlikely to have a jump.
-        for share in (math.sqrt(0.002), math.sqrt(0.1), math.sqrt(0.4), math.sqrt(0.9)):
-            time = start + share * (end - start)
-            before, y, after = (arithmetic.array(exact(arithmetic, time + k * fd_step)) for k in (-1, 0, 1))
-            gap = difference(arithmetic, (after - before) / (2 * fd_step), rhs(time, y))
-            drifts.append(np.abs(gap).max() * abs(float(end - start)))
-    return float(missed + np.max(drifts))
+            uncertainty = float(found.uncertainty.max())
+            solution = known[key] = TrueSolution(tuple(values), uncertainty, found.reason, found.is_estimate)
+        if digits == DIGITS[0] or math.isfinite(solution.uncertainty):
+            yield solution
+        if solution.reason or digits > bits * math.log10(2):
+            return

@@ -1,0 +1,1 @@
+"""One solve in high precision that cannot skip what f does."""

@@ -1,0 +1,78 @@
+"""Steps along one smooth branch of f, by the one stepper."""
+
+import math
+from fractions import Fraction
+
+from harness.arithmetic.base import Arithmetic, Floats, Number, State, to_fraction
+from harness.errors import InputError
+from harness.integration.auxiliary import restarted
+from harness.integration.compiled import CompiledStepper
+from harness.integration.integrator import Integrator
+from harness.integration.settings import Settings
+from harness.integration.stepper import Stepper
+from harness.solution.solve.branches import Branch
+from harness.solution.solve.schemes import Level
+from harness.solution.solve.work import step_cost
+
+
+class Flow:
+    """Times are exact, and numbers of the arithmetic. `cost` is that of a step, in nominal seconds."""
+
+    def __init__(
+        self, branch: Branch, level: Level, arithmetic: Arithmetic, atol: Floats, stiff: bool
+    ) -> None:
+        self.problem, self.arithmetic, self.stiff = branch.problem, arithmetic, stiff
+        self._method, self._rtol = level.method(stiff), level.tolerance
+        self._atol = tuple(atol[:: 2 if self.problem.is_complex else 1].tolist())
+        self._costs = step_cost(self._method.scheme, arithmetic, self.problem.size, branch.tape)
+        self.cost, self._ran_in_python = self._costs.compiled, False
+        kind = Stepper if stiff or arithmetic.dtype is not object else CompiledStepper
+        self._stepper = kind(self._method.scheme, self.problem, arithmetic)
+        self._f, self._stepper.f = self._stepper.f, self._noting_calls
+
+    def charge(self) -> float:
+        """The cost of the step just taken, which is then expected of the next: the engine may not serve f."""
+        self.cost = self._costs.interpreted if self._ran_in_python else self._costs.compiled
+        self._ran_in_python = False
+        return self.cost
+
+    def integrator(self, t: Fraction, y: State, end: Fraction, h: float, largest: float) -> Integrator:
+        """Adaptive steps from y at t, the first of size h."""
+        settings = Settings(
+            rtol=self._rtol,
+            atol=self._atol,
+            precision=str(self.arithmetic.bits) if self.arithmetic.dtype is object else "float64",
+            first_step=h,
+            largest_step=largest if math.isfinite(largest) else None,
+        )
+        scheme, order = self._method
+        integrator = Integrator(scheme, restarted(self.problem, t, y, end), settings, error_order=order)
+        if not self.stiff:
+            integrator.stepper = self._stepper
+        return integrator
+
+    def step(self, t: Fraction, y: State, t_new: Fraction) -> State:
+        """One step, which is accurate if a longer one from the same point was accepted."""
+        stepper = self._stepper
+        with self.arithmetic.active():
+            start, h = self.arithmetic.numbers([t, t_new - t])
+            try:
+                return stepper.step(stepper.times(start, h), h, stepper.state(y)).result
+            except InputError:
+                return stepper.state([math.nan] * len(y))
+
+    def slope(self, t: Fraction, y: State) -> State:
+        """f at a point, and NaN where Python's floats raise."""
+        with self.arithmetic.active():
+            try:
+                return self._f(self.arithmetic.number(t), self._stepper.state(y))
+            except ArithmeticError:
+                return self._stepper.state([math.nan] * len(y))
+
+    def rounded(self, t: Fraction) -> Fraction:
+        """The nearest time that the arithmetic holds."""
+        return to_fraction(self.arithmetic.number(t))
+
+    def _noting_calls(self, t: Number, y: State) -> State:
+        self._ran_in_python = True
+        return self._f(t, y)
