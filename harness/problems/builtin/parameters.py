@@ -13,7 +13,7 @@ from harness.errors import InputError, quoted
 from harness.text import plain_signs
 
 # On this many points, even a run of one step takes minutes.
-MAX_POINTS = 5_000_000
+MAX_POINTS = 10_000_000
 # About what the shortest run takes: its reference and its true solution hold several MPFR numbers per point.
 _BYTES_PER_POINT = 1000
 # Keeps a coefficient times a time well inside the range of float64, in which results are reported.

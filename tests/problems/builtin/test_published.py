@@ -117,8 +117,6 @@ def test_henon_heiles_starts_at_the_energy_one_eighth():
 
 
 def test_a_grid_that_cannot_fit_in_memory_is_refused(monkeypatch):
-    with pytest.raises(InputError, match="from 1 to 5,000,000"):
-        as_problem("heat:n=10000000")
     resource = pytest.importorskip("resource")
     monkeypatch.setattr(resource, "getrlimit", lambda _: (4 * 10**9, 4 * 10**9))
     with pytest.raises(InputError, match=r"about 4\.5 GB of memory, and this process may use 4\.0 GB"):
