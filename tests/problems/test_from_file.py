@@ -145,6 +145,7 @@ CALLS = {
     "an alias": DECAY + "run = {'it': solve_ivp}\nrun['it'](f, (0, 5), [3.0], args=(1,))",
     "a module of the user's": DECAY + "import driver\ndriver.go(lambda t, y: -y)",
     "odeint": NAMES + "def f(a, x): return -a\nodeint(f, 3, np.linspace(0, 5))",
+    "odeint's type of t": NAMES + "odeint(lambda y, t: y * (1 - ((t > -2) + (t > -1))), 3, [0, 5])",
     "odeint with tfirst": DECAY + "odeint(f, [3], [0, 1, 5], (1,), tfirst=True)",
     "ode": DECAY + "r = ode(f).set_f_params(1)" + LOOP,
     "dopri5": DECAY + "r = ode(f).set_integrator('dopri5').set_f_params(1)" + LOOP,

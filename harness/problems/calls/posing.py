@@ -27,4 +27,6 @@ def definition_of(call: Call, black_box: Any, place: str, exact: Any = None) -> 
         "jac": jac,
         "vectorized": call.vectorized,
     }
+    # These solvers give t as a Python float, for which (t > 1) + (t > 2) can be 2. For NumPy's it is True.
+    more["python_time"] = call.solver != "solve_ivp" or call.method_name == "LSODA"
     return define(f, call.t_span, call.y0, call.args, exact, **more)
