@@ -5,6 +5,7 @@ After Hairer and Wanner, Solving ODEs II, IV.8.
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -162,13 +163,19 @@ class StageSolver:
             points = [known.u, *solved.stages[:count]]
         else:
             return np.array([u] * len(c))
-        # A node that all but repeats another, or that of u, would magnify the errors in the stages.
-        gap = 1e-3 * np.abs(nodes).max()
-        kept = [j for j, x in enumerate(nodes) if np.abs(x - np.append(0.0, nodes[:j])).min() > gap]
-        changes = np.zeros((len(c), len(u)))
-        for j in kept:
-            weights = math.prod(
-                ((c - nodes[m]) / (nodes[j] - nodes[m]) for m in kept if m != j), start=c / nodes[j]
-            )
-            changes += weights[:, None] * to_floats(points[j] - u)
-        return np.array([u + self._arithmetic.array(row) for row in changes])
+        weights = _lagrange_weights(tuple(nodes.tolist()), tuple(c.tolist()))
+        changes = (weights[:, :, None] * to_floats(np.array(points) - u)).sum(axis=1)
+        return u + self._arithmetic.array(changes.ravel()).reshape(changes.shape)
+
+
+@lru_cache(maxsize=64)
+def _lagrange_weights(nodes: tuple[float, ...], targets: tuple[float, ...]) -> Floats:
+    """The matrix from values at the nodes to those at the targets, for a polynomial that vanishes at 0."""
+    # A node that all but repeats another, or 0, would magnify the errors in the stages.
+    gap = 1e-3 * max(map(abs, nodes))
+    kept = [x for j, x in enumerate(nodes) if all(abs(x - other) > gap for other in (0.0, *nodes[:j]))]
+    weights = np.zeros((len(targets), len(nodes)))
+    for x in kept:
+        others = [other for other in (0.0, *kept) if other != x]
+        weights[:, nodes.index(x)] = [math.prod((c - o) / (x - o) for o in others) for c in targets]
+    return weights
