@@ -8,7 +8,7 @@ from typing import Any
 import gmpy2
 import numpy as np
 
-from harness.arithmetic.base import Arithmetic, Floats, Number
+from harness.arithmetic.base import Arithmetic, Array, Floats, Number
 from harness.arithmetic.systems import Hardware, Mpfr
 
 MODES = ("nearest", "stochastic", "up", "down", "zero")
@@ -39,11 +39,20 @@ PLAIN = Operations()
 
 def uniform(key: int, count: int, first: int = 0) -> Floats:
     """Numbers in [0, 1) from the stream of a 64-bit key. Each is a function of the key and its place."""
-    z = np.arange(first + 1, first + count + 1, dtype=np.uint64) * np.uint64(GOLDEN_GAMMA) + np.uint64(key)
+    z = _mixed(np.full(count, key, dtype=np.uint64), first)
+    return np.ldexp((z >> np.uint64(64 - RANDOM_BITS)).astype(np.float64), -RANDOM_BITS)
+
+
+def key_of(values: Array, first: int) -> int:
+    """A key that depends on every bit of some 64-bit values, on their order, and on `first`."""
+    return int(_mixed(values.view(np.uint64), first).sum())
+
+
+def _mixed(salts: Array, first: int) -> Array:
+    z = np.arange(first + 1, first + len(salts) + 1, dtype=np.uint64) * np.uint64(GOLDEN_GAMMA) + salts
     for shift, multiplier in MIXERS:
         z = (z ^ (z >> np.uint64(shift))) * np.uint64(multiplier)
-    z ^= z >> np.uint64(31)
-    return np.ldexp((z >> np.uint64(64 - RANDOM_BITS)).astype(np.float64), -RANDOM_BITS)
+    return np.asarray(z ^ (z >> np.uint64(31)))
 
 
 class Rounder:

@@ -115,5 +115,5 @@ def check_order(method: str) -> None:
     """Refuse a problem in the place of the method."""
     from harness.problems.catalogue import CATALOGUE
 
-    if method.partition(":")[0] in CATALOGUE or method.endswith(".py"):
+    if method.partition(":")[0] in CATALOGUE:
         raise InputError(f"{quoted(method)} looks like a problem. Give the method first, then the problem.")

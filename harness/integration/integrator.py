@@ -31,7 +31,7 @@ from harness.integration.stepper import Step, Stepper
 from harness.integration.steps import Outcome, StepStream
 from harness.methods.lookup import MethodLike, as_scheme
 from harness.methods.scheme import Scheme
-from harness.problems.derived import shifted
+from harness.problems.derived import detached, shifted
 from harness.problems.lookup import as_problem
 from harness.problems.problem import Problem
 
@@ -116,8 +116,8 @@ class Integrator(StepStream[Attempt]):
         return self.tried * each - program.is_fsal * max(self.tried - 1, 0) + iterating
 
     def again(self) -> "Integrator":
-        """A new integrator that will take the same steps."""
-        return Integrator(self.scheme, self._posed, self.settings)
+        """A new integrator that will take the same steps, on a private copy of a user's f."""
+        return Integrator(self.scheme, detached(self._posed), self.settings)
 
     def follow(self, attempt: Attempt) -> None:
         """Take a step of the same times and size as another run's, from this run's own state."""

@@ -52,10 +52,10 @@ def stagnation(integrator: Integrator, roundoff: Floats) -> Stagnation | None:
     suspect = np.equal(last.u, last.u_new) & (u != 0) & (np.abs(roundoff) > _ULPS * spacing)
     if not suspect.any():
         return None
-    speed = np.abs(Jacobian(integrator.problem).slope(float(integrator.time), u))
+    again = integrator.again()
+    speed = np.abs(Jacobian(again.problem).slope(float(integrator.time), u))
     if not (suspect & (speed * abs(float(integrator.time - integrator.start)) > _ULPS * spacing)).any():
         return None
-    again = integrator.again()
     changed = np.full(len(u), again.t)
     for attempt in islice(again, integrator.tried):
         if attempt.accepted:

@@ -13,7 +13,8 @@ from harness.integration.implicit.blocks import Blocks, Solves
 from harness.integration.implicit.iteration import BlockSolver, Solved
 from harness.integration.implicit.linear import IterationFailure
 from harness.integration.kernel import Task, kernel_for, stage_nodes, time_slots
-from harness.integration.rounding.operations import line_function, rounded_rhs
+from harness.integration.rounding.lines import LinkedStep, line_function, line_machines
+from harness.integration.rounding.rhs import TapedRhs, rounded_rhs
 from harness.methods.scheme import Scheme
 from harness.problems.problem import Problem
 
@@ -65,12 +66,17 @@ class Stepper:
         self.unrolled = problem.size <= MAX_UNROLLED_SIZE and terms * problem.size <= _MAX_UNROLLED_TERMS
         self.times = stage_times(scheme, problem, arithmetic)
         self.time_slots = time_slots(scheme.program)
-        self._operations = operations
+        is_plain_f = operations.rounding == "nearest" and operations.f_arithmetic is None
         with arithmetic.active():
-            if operations.rounding == "nearest" and operations.f_arithmetic is None:
-                self.f = self._adapted(problem.rhs(arithmetic), problem.takes_array)
-            else:
-                self.f = self._adapted(rounded_rhs(problem, arithmetic, operations), takes_array=True)
+            self._rhs = (
+                problem.rhs(arithmetic) if is_plain_f else rounded_rhs(problem, arithmetic, operations)
+            )
+        self.f = self._adapted(self._rhs, problem.takes_array or not is_plain_f)
+        has_plain_lines = operations.rounding == "nearest" and not operations.fma
+        self._lines = (
+            {} if has_plain_lines else line_machines(scheme.program, problem.size, arithmetic, operations)
+        )
+        self._linked: LinkedStep | None = None
         self._blocks = Blocks(scheme.program, problem, arithmetic, self.unrolled, operations)
         self._kernels: dict[Any, Callable[..., Any]] = {}
 
@@ -100,6 +106,8 @@ class Stepper:
         Blocks are solved by `solver`, or else to convergence. That starts from the stages of `near`, another
         run's step, and takes its error filter. With `planted`, (s, n) for each block, Y = G(Y) + planted.
         """
+        if self._lines and (linked := self._linked_step()) and (found := linked(times, h, u, carry, keep)):
+            return Step(*found)
         kernel, blocks = self._kernel(Task.KEEP if keep else Task.ADVANCE), self._blocks
         try:
             if not self.scheme.program.blocks:
@@ -165,6 +173,14 @@ class Stepper:
         inputs = {0: u} if program.carry is None else {0: u, program.carry: carry}
         return inputs | dict(zip(program.lines, states, strict=True))
 
+    def _linked_step(self) -> LinkedStep | None:
+        """The compiled whole step, once f is recorded, in formats whose numbers are all float64 values."""
+        if self._linked is None and self.unrolled and isinstance(self._rhs, TapedRhs) and self._rhs.branches:
+            program, f = self.scheme.program, self._rhs.branches[0]
+            if f.machine.rounder.largest < math.inf and LinkedStep.is_possible(program, f):
+                self._linked = LinkedStep(program, self._lines, f, self.arithmetic)
+        return self._linked
+
     def _scalar(self, value: Number) -> Any:
         # mpmath tries at length to convert an array before it lets the array multiply.
         wrapped = not self.unrolled and self.arithmetic.dtype is object
@@ -179,20 +195,15 @@ class Stepper:
 
     def _kernel(self, task: Task, finish: Callable[[State], Any] | None = None) -> Callable[..., Any]:
         if (task, finish) not in self._kernels:
-            n, operations, program = self.problem.size, self._operations, self.scheme.program
-            calls_lines = (operations.fma or operations.rounding != "nearest") and task in (
-                Task.ADVANCE,
-                Task.KEEP,
-            )
-            kernel = kernel_for(self.scheme, task, n if self.unrolled else None, calls_lines)
+            lines = self._lines if task in (Task.ADVANCE, Task.KEEP) else {}
+            kernel = kernel_for(self.scheme, task, self.problem.size if self.unrolled else None, bool(lines))
             constants = self.arithmetic.numbers(self._coefficients.numbers(kernel.constants))
             names = {f"c{i}": self._scalar(c) for i, c in enumerate(constants)}
             names.update(f=self.f, lift=self.arithmetic.array, finish=finish)
             as_list = self.unrolled and self.arithmetic == FLOAT64
-            for j in program.lines if calls_lines else ():
-                names[f"line{j}"] = line_function(
-                    program.values[j].expr, j, n, self.arithmetic, operations, as_list
-                )
+            names |= {
+                f"line{j}": line_function(line, self.arithmetic.dtype, as_list) for j, line in lines.items()
+            }
             exec(kernel.code, names)
             self._kernels[task, finish] = names["kernel"]
         return self._kernels[task, finish]

@@ -10,7 +10,7 @@ from harness.arithmetic.rounding import Operations
 from harness.integration.implicit.iteration import BlockSolver, Converged, Equations, Solved
 from harness.integration.implicit.linear import LinearSolve
 from harness.integration.kernel import stage_nodes
-from harness.integration.rounding.operations import UPDATE, elementwise
+from harness.integration.rounding.machine import UPDATE, Machine, elementwise
 from harness.methods.program import Program
 from harness.problems.problem import Problem
 
@@ -49,7 +49,7 @@ class Blocks:
         ]
         self._sum = None
         if program.blocks and operations.rounding != "nearest":
-            self._sum = elementwise("add", 2, problem.size, arithmetic, operations, UPDATE)
+            self._sum = Machine(elementwise("add", 2, problem.size, UPDATE), arithmetic, operations)
         self._first_slot = min(slot.values(), key=lambda i: abs(float(list(slot)[i])))
 
     def solver_for(
@@ -68,7 +68,7 @@ class Blocks:
         def add(stages: Array, increment: Array) -> Array:
             if self._sum is None:
                 return np.asarray(stages + increment)
-            return np.array([self._sum(t, rows) for rows in np.stack([stages, increment], axis=1)])
+            return np.array([self._sum(t, rows)[0] for rows in np.stack([stages, increment], axis=1)])
 
         def solve(b: int, stage_map: StageMap) -> Sequence[State]:
             (A, c, slots), G = (

@@ -11,37 +11,55 @@ from typing import Any
 
 import numpy as np
 
-from harness.arithmetic.base import Array
-from harness.arithmetic.rounding import GOLDEN_GAMMA, MIXERS, MODES, RANDOM_BITS
+from harness.arithmetic.base import Array, Floats
+from harness.arithmetic.rounding import GOLDEN_GAMMA, MIXERS, MODES, RANDOM_BITS, Rounder
 from harness.engine import native
 
-_OPERATIONS = ("add", "subtract", "multiply", "divide", "sqrt", "fma", "negative", "absolute", "convert")
+OPERATIONS = ("add", "subtract", "multiply", "divide", "sqrt", "fma", "negative", "absolute", "convert")
 _NEAREST, _STOCHASTIC, _UP, _DOWN = map(MODES.index, ("nearest", "stochastic", "up", "down"))
-_COLUMNS = ("op", "target", "x.offset", "y.offset", "z.offset", "stride")
+_CODES: dict[Any, int] = {name: i for i, name in enumerate((*OPERATIONS, "new_key", "add_to_key"))}
+_COLUMNS = ("op", "target", "x.offset", "y.offset", "z.offset", "lanes", "counted", "stride")
 
 
-def table(code: Sequence[tuple[Any, tuple[int, ...], bool]], first: int, lanes: int) -> Array:
-    """A row per instruction: its operation (−1: MPFR's), four offsets, and its stride in the stream."""
-    numbers: dict[Any, int] = {name: i for i, name in enumerate(_OPERATIONS)}
-    rows = [
-        [numbers.get(operation, -1), *(lanes * j for j in (first + i, *(3 * operands)[:3])), not is_shared]
-        for i, (operation, operands, is_shared) in enumerate(code)
-    ]
-    return np.array(rows, dtype=np.int64)
+def row(
+    operation: Any, target: int, sources: Sequence[int], lanes: int, counted: int, is_shared: bool = False
+) -> list[int]:
+    """A row of a table: an operation on `lanes` consecutive numbers at each address.
+
+    Its first lane is number `counted` in the random stream. "new_key" and "add_to_key" compute `key_of`.
+    """
+    return [_CODES.get(operation, -1), target, *(3 * [*sources])[:3], lanes, counted, not is_shared]
+
+
+class Program:
+    """A table of rows, with the float64 memory that they work on."""
+
+    def __init__(self, table: Array, memory: Floats, rounder: Rounder) -> None:
+        self.memory, self._table, self._run = memory, np.ascontiguousarray(table, dtype=np.int64), function()
+        # The format, the mode, and the key of the random stream, which the code keeps up to date.
+        self._state = np.array([2.0 ** (1 - rounder.bits), rounder.smallest_normal, rounder.largest, 0, 0])
+        self._state.view(np.int64)[3] = MODES.index(rounder.mode)
+        self._pointers = [ctypes.c_void_p(array.ctypes.data) for array in (self._table, memory, self._state)]
+
+    @property
+    def key(self) -> int:
+        return int(self._state.view(np.uint64)[4])
+
+    def run(self, first: int) -> int | None:
+        """Carry out the rows from this one on. It stops at, and returns, any that it leaves to MPFR."""
+        assert self._run is not None
+        stop = self._run(*self._pointers, first, len(self._table))
+        return stop if stop < len(self._table) else None
 
 
 @cache
 def function() -> Callable[..., int] | None:
-    """run(table, registers, format, mode, lanes, key, first, count), or None where nothing can be compiled.
-
-    It returns `count`, or the first instruction that it leaves to MPFR. `format` holds ε, the smallest
-    normal number and the largest number.
-    """
-    if not native.is_available():
-        return None
-    arguments = [ctypes.c_void_p] * 3 + [ctypes.c_int64] * 2 + [ctypes.c_uint64] + [ctypes.c_int64] * 2
-    return native.load(
-        "rounding", lambda: _SOURCE, _SOURCE.encode(), ctypes.CFUNCTYPE(ctypes.c_int64, *arguments)
+    """The compiled code, or None where nothing can be compiled."""
+    signature = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 3, ctypes.c_int64, ctypes.c_int64)
+    return (
+        native.load("rounding", lambda: _SOURCE, _SOURCE.encode(), signature)
+        if native.is_available()
+        else None
     )
 
 
@@ -89,7 +107,7 @@ def _double(value: float) -> str:
 
 # Above 2**-450, the error of a product or quotient of two operands does not underflow.
 _TINY, _HUGE = _double(2.0**-450), _double(2.0**1000)
-_CASES = " ".join(f"i64 {k}, label %{name}" for k, name in enumerate(_OPERATIONS))
+_CASES = " ".join(f"i64 {k}, label %{name}" for k, name in enumerate(OPERATIONS))
 _SOURCE = f"""
 declare double @llvm.fma.f64(double, double, double)
 declare double @llvm.sqrt.f64(double)
@@ -97,24 +115,44 @@ declare double @llvm.fabs.f64(double)
 declare double @llvm.floor.f64(double)
 declare double @llvm.copysign.f64(double, double)
 
-define i64 @run(ptr %table, ptr %registers, ptr %format, i64 %mode, i64 %lanes,
-  i64 %key, i64 %first, i64 %count) {{
-start:{_loads(("eps", "normal", "largest"), "double", "format")}
+define i64 @run(ptr %table, ptr %registers, ptr %state, i64 %first, i64 %count) {{
+start:{_loads(("eps", "normal", "largest"), "double", "state")}{_load("mode", "i64", "state", 3)}
+  %key.at = getelementptr i64, ptr %state, i64 4
   %nearest = icmp eq i64 %mode, {_NEAREST}
   %stochastic = icmp eq i64 %mode, {_STOCHASTIC}
   %down = icmp eq i64 %mode, {_DOWN}
   br label %loop
 loop:
-  %i = phi i64 [%first, %start], [%i.next, %store]
-  %lane = phi i64 [0, %start], [%lane.next, %store]
+  %i = phi i64 [%first, %start], [%i.next, %next]
+  %lane = phi i64 [0, %start], [%lane.next, %next]
   %more = icmp slt i64 %i, %count
   br i1 %more, label %fetch, label %leave
 leave:
   ret i64 %i
 fetch:
-  %row = getelementptr [6 x i64], ptr %table, i64 %i
+  %row = getelementptr [{len(_COLUMNS)} x i64], ptr %table, i64 %i
   {_loads(_COLUMNS, "i64", "row")}
   {_operand("x")}{_operand("y")}{_operand("z")}
+  ; The mixer takes the counter of this lane, plus the key or, to compute a key, the bits of x.
+  %key = load i64, ptr %key.at
+  %is.keying = icmp sge i64 %op, {_CODES["new_key"]}
+  %x.bits = bitcast double %x to i64
+  %salt = select i1 %is.keying, i64 %x.bits, i64 %key
+  %place.lane = mul i64 %lane, %stride
+  %place = add i64 %counted, %place.lane
+  %counter = add i64 %place, 1
+  %offset = mul i64 %counter, {GOLDEN_GAMMA}
+  %mixed0 = add i64 %offset, %salt{_mixer(0)}{_mixer(1)}
+  %shifted = lshr i64 %mixed2, 31
+  %folded = xor i64 %mixed2, %shifted
+  br i1 %is.keying, label %keying, label %choose
+keying:
+  %is.new = icmp eq i64 %op, {_CODES["new_key"]}
+  %key.old = select i1 %is.new, i64 0, i64 %key
+  %key.new = add i64 %key.old, %folded
+  store i64 %key.new, ptr %key.at
+  br label %next
+choose:
   %xy.safe = and i1 %x.safe, %y.safe
   %safe = and i1 %xy.safe, %z.safe
   %chosen = select i1 %safe, i64 %op, i64 -1
@@ -122,7 +160,7 @@ fetch:
 subtract:
   br label %add
 add:
-  %term = phi double [%y, %fetch], [%y.minus, %subtract]{_two_sum("sum", "%x", "%term")}
+  %term = phi double [%y, %choose], [%y.minus, %subtract]{_two_sum("sum", "%x", "%term")}
   ; Rounding down gives x - x the sign minus.
   %sum.mirror = fsub double %x.minus, %term
   %sum.down = fneg double %sum.mirror
@@ -187,16 +225,6 @@ round:
   %ulps = fdiv double %cut, %ulp
   %whole = call double @llvm.floor.f64(double %ulps)
   %below = fmul double %whole, %ulp
-  ; This operation's number in the stream of `uniform`.
-  %place.row = mul i64 %i, %lanes
-  %place.lane = mul i64 %lane, %stride
-  %place = add i64 %place.row, %place.lane
-  %counter = add i64 %place, 1
-  %offset = mul i64 %counter, {GOLDEN_GAMMA}
-  %mixed0 = add i64 %offset, %key
-  {_mixer(0)}{_mixer(1)}
-  %shifted = lshr i64 %mixed2, 31
-  %folded = xor i64 %mixed2, %shifted
   %random.bits = lshr i64 %folded, {64 - RANDOM_BITS}
   %random = sitofp i64 %random.bits to double
   %uniform = fmul double %random, {_double(2.0**-RANDOM_BITS)}
@@ -238,6 +266,8 @@ store:
   %result.index = add i64 %target, %lane
   %result.at = getelementptr double, ptr %registers, i64 %result.index
   store double %result, ptr %result.at
+  br label %next
+next:
   %lane.after = add i64 %lane, 1
   %is.last = icmp eq i64 %lane.after, %lanes
   %lane.next = select i1 %is.last, i64 0, i64 %lane.after

@@ -9,11 +9,11 @@ import pytest
 
 from harness.arithmetic.base import to_floats, to_fraction
 from harness.arithmetic.precision import working_arithmetic
-from harness.arithmetic.rounding import MODES, RANDOM_BITS, uniform
+from harness.arithmetic.rounding import MODES, RANDOM_BITS, Operations, key_of, uniform
 from harness.integration.rounding import compiled
-from harness.integration.rounding.machine import Instruction, Machine
+from harness.integration.rounding.machine import Code, Instruction, Machine, elementwise
 
-KEY = 0xFEDCBA9876543210
+SEED, TIME = 12345, 0.5
 EXACT = {
     "add": operator.add,
     "subtract": operator.sub,
@@ -26,9 +26,15 @@ RANGES = {"float16": (-14, 16), "bfloat16": (-126, 128), "float32": (-126, 128),
 RANGES |= {"float128": (-16382, 16384), "20": (-math.inf, 10**6), "80": (-math.inf, 10**6)}
 
 
-def apply(operation, rows, precision, mode, key=KEY):
-    code, lanes = [Instruction(operation, tuple(range(len(rows))))], rows.shape[1]
-    return Machine(len(rows), (), code, [len(rows)], working_arithmetic(precision), mode, lanes)(rows, key)[0]
+def apply(operation, rows, precision, mode):
+    code = elementwise(operation, *rows.shape, place=0)
+    return Machine(code, working_arithmetic(precision), Operations(mode, SEED))(TIME, rows)[0]
+
+
+def randoms(rows):
+    """The random numbers that `apply` draws."""
+    counter = key_of(np.array([SEED, 0], dtype=np.int64), 0) >> 2
+    return uniform(key_of(np.append(TIME, to_floats(rows[0])), counter), rows.shape[1])
 
 
 def samples(precision, count, lanes, extreme):
@@ -79,7 +85,7 @@ def test_operations_round_as_defined(precision, mode):
             ]
             values = [exact(*map(to_fraction, column)) for column in rows.T]
             assert found == [
-                rounded(x, precision, mode, r) for x, r in zip(values, uniform(KEY, 16), strict=True)
+                rounded(x, precision, mode, r) for x, r in zip(values, randoms(rows), strict=True)
             ]
 
 
@@ -100,7 +106,7 @@ def test_products_round_as_in_gfloat(precision, mode):
     }
     rows = samples(precision, 2, 300, extreme=True)
     # These products are exact in float64.
-    products, bits = to_floats(rows).prod(axis=0), np.ldexp(uniform(KEY, 300), RANDOM_BITS).astype(int)
+    products, bits = to_floats(rows).prod(axis=0), np.ldexp(randoms(rows), RANDOM_BITS).astype(int)
     expected = [
         gfloat.round_float(info, x, getattr(gfloat.RoundMode, names[mode]), srbits=r, srnumbits=RANDOM_BITS)
         for x, r in zip(products.tolist(), bits.tolist(), strict=True)
@@ -128,8 +134,12 @@ def test_compiled_code_has_the_bits_of_mpfr(monkeypatch, precision, mode):
     code.append(Instruction("sqrt", (3 + names.index("absolute"),)))
 
     def results():
-        machine = Machine(3, (), code, range(3, 3 + len(code)), working_arithmetic(precision), mode, 200)
-        return [repr(x) for x in to_floats(machine(rows, KEY)).ravel().tolist()]
+        machine = Machine(
+            Code(3, (), code, range(3, 3 + len(code)), 200, 0, 1),
+            working_arithmetic(precision),
+            Operations(mode),
+        )
+        return [repr(x) for x in to_floats(machine(TIME, rows)).ravel().tolist()]
 
     fast = results()
     monkeypatch.setattr(compiled, "function", lambda: None)

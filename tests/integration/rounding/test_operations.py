@@ -28,10 +28,15 @@ def end(method, problem, **options):
     return to_floats(run.u).tolist()
 
 
-@pytest.mark.parametrize("precision", ["float32", "float64", "30"])
+@pytest.mark.parametrize("precision", ["bfloat16", "float32", "float64", "30"])
 @pytest.mark.parametrize(
     ("method", "problem"),
-    [("dp54", "detest-a3:t_end=1"), ("ssp33", "heat:n=40,t_end=1/2000"), ("radau-2", "detest-d2:t_end=1")],
+    [
+        ("dp54", "detest-a3:t_end=1"),
+        ("rk4@compensated", "detest-d2:t_end=1"),
+        ("ssp33", "heat:n=40,t_end=1/2000"),
+        ("radau-2", "detest-d2:t_end=1"),
+    ],
 )
 def test_a_stochastic_run_is_a_function_of_its_seed(monkeypatch, method, problem, precision):
     def run(**options):
