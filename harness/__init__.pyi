@@ -17,6 +17,9 @@ from .diagnosis.result import Diagnosis as Diagnosis
 from .errors import HarnessWarning as HarnessWarning
 from .errors import InputError as InputError
 from .frontends.scipy_solver import scipy_solver as scipy_solver
+from .integration.ensemble import Ensemble as Ensemble
+from .integration.ensemble import ensemble as ensemble
+from .integration.integrator import integrator as integrator
 from .integration.settings import Settings as Settings
 from .methods.code.languages import step_function as step_function
 from .methods.export import export as export
