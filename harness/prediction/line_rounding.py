@@ -16,6 +16,10 @@ from harness.methods.scheme import Scheme
 # The root mean square of one rounding, over ε|value|. The error is uniform within a spacing of ε|value|/m,
 # and the logarithm of the significand m is uniform on [1, 2), so the mean of 1/m² is 3/(8 ln 2).
 ROUNDING = math.sqrt(3 / (8 * math.log(2)) / 12)
+# Stochastic rounding errs by x or x − 1 ulp with probability 1 − x or x: a mean square of 1/6, against 1/12.
+_VARIANCE = {"nearest": ROUNDING**2, "stochastic": 2 * ROUNDING**2}
+# Directed rounding has a bias that depends on the sign of every intermediate value, and is not modelled.
+MODELLED_ROUNDINGS = tuple(_VARIANCE)
 
 # Multiples of u, h·y' and h²·y''. A slope counts as h times itself.
 Size = tuple[float, float, float]
@@ -35,7 +39,7 @@ class LineRounding(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def line_rounding(scheme: Scheme, arithmetic: Arithmetic) -> LineRounding:
+def line_rounding(scheme: Scheme, arithmetic: Arithmetic, rounding: str = "nearest") -> LineRounding:
     """Each operation rounds its own result, and the constant factors after it carry that to the line's end.
 
     >>> from harness.arithmetic.systems import FLOAT64
@@ -50,7 +54,7 @@ def line_rounding(scheme: Scheme, arithmetic: Arithmetic) -> LineRounding:
         if value.expr is not None:
             part = walk.over(value.expr)
         elif value.argument is not None:
-            part = _Part((0.0, 1.0, walk.sizes[value.argument][1]))
+            part = _Part((0.0, 1.0, float(values[value.argument].c)))
         else:
             part = _Part((1.0, 0.0, 0.0) if j == 0 else _NOTHING)
         walk.sizes.append(part.size)
@@ -59,7 +63,7 @@ def line_rounding(scheme: Scheme, arithmetic: Arithmetic) -> LineRounding:
     if estimate is not None:
         # Error weights that were given to a few digits miss a sum of zero, and act as rounded ones do.
         table[estimate, 1, 1] += float(values[estimate].c) / arithmetic.eps
-    return LineRounding(ROUNDING**2 * table[:, 0], table[:, 1])
+    return LineRounding(_VARIANCE[rounding] * table[:, 0], table[:, 1])
 
 
 class _Part(NamedTuple):

@@ -86,11 +86,8 @@ def step_noise(
     mean = np.zeros_like(variance)
     mean[:3] = (gain.at_origin @ lines.bias)[:, None, None] * pilot.taylor
     of_u, of_slope, _ = gain.slope @ lines.bias
-    # A large problem is taken as linear, so that Ju = f. Jf is y'' if f ignores t.
-    jacobian_times_y = (
-        pilot.taylor[1] if pilot.jacobians is None else np.einsum("kij,kj->ki", pilot.jacobians, pilot.y)
-    )
-    mean[1] += of_u * jacobian_times_y
+    mean[1] += of_u * pilot.times_jacobian(pilot.y)
+    # J·f is y'' if f does not depend on t.
     mean[2] += of_slope * pilot.taylor[2]
     mean[1] *= pilot.direction
     return StepNoise(mean, variance)

@@ -1,6 +1,7 @@
 """The steps that the controller will take at any tolerance, and the errors that follow from them."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,26 @@ _OCTAVES, _BISECTIONS = 1024.0, 18
 _IRREGULAR, _STIFF_MODE_SHARE = 0.3, 0.2
 # The tolerances at which runs are predicted, as multiples of the rounding error of a step.
 _TOLERANCES = 10 ** np.arange(7, -10, -1 / 2)
+
+
+class PredictedSweep(NamedTuple):
+    """Runs that are predicted to complete, in order of falling tolerance."""
+
+    tolerances: Floats
+    steps: Floats
+    roundoff: Floats
+    truncation: Floats
+
+    def plateau(self) -> float | None:
+        """Where the error stops falling, by the rule that `observed_floor` applies to real runs."""
+        return plateau(*self, ends=True)
+
+    def least_error(self, tightest: float) -> tuple[float, float] | None:
+        """The least global error at any tolerance above `tightest`, and the loosest that gives twice that."""
+        errors = np.hypot(self.roundoff, self.truncation)[self.tolerances >= tightest]
+        if not len(errors) or not errors.min() > 0:
+            return None
+        return float(errors.min()), float(self.tolerances[np.argmax(errors <= 2 * errors.min())])
 
 
 class StepSizeModel:
@@ -87,8 +108,8 @@ class StepSizeModel:
         allowed = self._norm.target * tolerance * float(self._norm.scale[-1].min())
         return max(error, is_stability_limited * _STIFF_MODE_SHARE * allowed * self._model.last_damping)
 
-    def plateau(self, in_result: StepNoise, in_estimate: Floats) -> float | None:
-        """Where the error stops falling, by the rule of `observed_floor` applied to predicted runs."""
+    def sweep(self, in_result: StepNoise, in_estimate: Floats) -> PredictedSweep:
+        """The predicted runs at tolerances from far above the rounding error of a step to far below it."""
         tolerances = self._one_step * _TOLERANCES
         lengths = self.step_sizes(tolerances, in_estimate)
         steps = self.count(lengths)
@@ -100,7 +121,7 @@ class StepSizeModel:
         truncation = np.array([self.truncation_error(tolerances[i], lengths[i]) for i in rows])
         known = np.isfinite(roundoff + truncation)
         rows, errors = rows[known], (roundoff[known], truncation[known])
-        return plateau(tolerances[rows], steps[rows], *errors, ends=True)
+        return PredictedSweep(tolerances[rows], steps[rows], *errors)
 
     def _trial_arithmetic(self) -> tuple[Arithmetic, float]:
         """The arithmetic for the error constants, and the estimate that their steps aim at."""

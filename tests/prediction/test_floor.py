@@ -54,6 +54,27 @@ def test_no_rewriting_is_far_below_the_unavoidable_roundoff():
     assert within(3, natural.unavoidable_roundoff, best.roundoff_error)
 
 
+def test_the_stall_of_midpoint_extrapolation_in_neville_form_is_found():
+    method, options = "midpoint-extrap-6@neville", {"precision": "float32", "max_steps": 2000}
+    stall = predict_floor(method, "oscillator", Settings(tol=1.0, **options)).stall
+    outcomes = [ended(method, "oscillator", tol=stall * k, **options).outcome for k in (3, 1 / 4)]
+    assert outcomes[0] == "completed" != outcomes[1]
+
+
+def test_the_best_tolerance_gives_about_the_least_error_and_a_tighter_one_no_better():
+    method, options = "dp54", {"precision": "float32"}
+    floor = predict_floor(method, "detest-b5", Settings(tol=1.0, **options))
+
+    def typical(tol):
+        return np.median(
+            [ended(method, "detest-b5", tol=tol * k, **options).global_error for k in (1, 1.1, 1.2)]
+        )
+
+    assert within(3, typical(floor.best_tolerance), 1.5 * floor.least_error)
+    assert typical(floor.best_tolerance / 10) > floor.least_error / 3
+    assert typical(floor.best_tolerance * 30) > 5 * floor.least_error
+
+
 def test_the_floor_follows_the_precision_and_the_size_of_the_solution():
     def floor(size, precision):
         problem = harness.problem(lambda t, y: [y[1], -y[0]], (0, 10), [size, 0.0])

@@ -1,0 +1,86 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import harness
+from harness.integration.settings import Settings
+from harness.prediction.roundoff import predict_roundoff
+
+X = np.arange(1, 65) / 65
+
+
+def reaction_diffusion(t, u):
+    padded = np.concatenate([[0.0], u, [0.0]])
+    return 200 * (padded[:-2] - 2 * u + padded[2:]) + u * (1 - u)
+
+
+def predicted(method, problem, **options):
+    return predict_roundoff(harness.scheme(method), harness.problem(problem), Settings(**options))
+
+
+def observed(method, problem, **options):
+    """The root mean square over six runs, at nearby tolerances or numbers of steps."""
+    name = "steps" if "steps" in options else "tol"
+    values = [options[name] + j if name == "steps" else options[name] * (1 + 0.02 * j) for j in range(6)]
+    runs = [harness.run(method, problem, record="end", **options | {name: value}) for value in values]
+    return math.hypot(*(run.roundoff_error for run in runs)) / math.sqrt(len(runs))
+
+
+@pytest.mark.usefixtures("no_true_solution")
+@pytest.mark.parametrize(
+    ("method", "problem", "options"),
+    [
+        ("euler-extrap-8", "detest-b1:t_end=8", {"tol": 1e-9}),
+        ("rk4", "detest-c1", {"steps": 100, "precision": "float32", "rounding": "stochastic"}),
+        ("radau-3", "detest-c3", {"steps": 20}),
+        ("rkc2-18", "heat:n=100", {"steps": 15}),
+        ("dop853", harness.problem(reaction_diffusion, (0, 0.4), np.sin(np.pi * X)), {"tol": 1e-9}),
+    ],
+    ids=["adaptive", "stochastic", "implicit", "large", "stability-limited"],
+)
+def test_the_prediction_is_the_root_mean_square_of_an_ensemble(method, problem, options):
+    assert 1 / 2 < predicted(method, problem, **options).rms / observed(method, problem, **options) < 2
+
+
+def test_a_random_walk_grows_like_the_root_of_time():
+    # y' = 0.7 with Euler's method: one rounding per step, of a number between 1 and 2.
+    drift = harness.problem(lambda t, y: [0.7], (0, 1), [1.1])
+    found = predicted("euler", drift, steps=2**14)
+    early, late = np.interp([0.1, 1], found.elapsed, found.rms_in_time)
+    assert late == pytest.approx(2.0**-52 * math.sqrt(2**14 / 12), rel=0.25)
+    assert 2.5 < late / early < 5
+
+
+def test_stochastic_rounding_has_twice_the_variance():
+    options = {"steps": 4096, "precision": "float32"}
+    nearest, stochastic = (
+        predicted("euler", "linear:t_end=1", rounding=rounding, **options).rms
+        for rounding in ("nearest", "stochastic")
+    )
+    assert stochastic / nearest == pytest.approx(math.sqrt(2), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("method", "problem", "options"),
+    [
+        ("euler-extrap-12", "detest-d2", {"tol": 1e-12}),
+        ("rk4", "heat:n=50", {"steps": 40, "precision": "float32"}),
+        ("rk4", "detest-a1", {"steps": 40, "rounding": "up"}),
+    ],
+    ids=["stalls", "overflows", "directed"],
+)
+def test_nothing_is_predicted_of_a_run_that_fails_or_is_not_modelled(method, problem, options):
+    assert predicted(method, problem, **options).rms is None
+
+
+def test_a_small_problem_is_predicted_without_taking_the_steps():
+    orbit, calls = harness.problem("detest-d2"), []
+
+    def rhs(arithmetic):
+        f = orbit.rhs(arithmetic)
+        return lambda t, y: calls.append(t) or f(t, y)
+
+    assert predicted("rk4", replace(orbit, rhs=rhs), steps=10**8).rms > 0
+    assert len(calls) < 10_000
