@@ -3,7 +3,7 @@
 import math
 from fractions import Fraction
 
-from harness.arithmetic.base import Arithmetic, Floats, Number, State, to_fraction
+from harness.arithmetic.base import Arithmetic, Floats, Number, State, to_floats, to_fraction
 from harness.errors import InputError
 from harness.integration.auxiliary import restarted
 from harness.integration.compiled import CompiledStepper
@@ -14,6 +14,10 @@ from harness.solution.solve.branches import Branch
 from harness.solution.solve.schemes import Level
 from harness.solution.solve.work import step_cost
 
+# Newton's iteration stops at this share of the least error allowed in any component. Unlike the usual rule,
+# this one allows the many iterations that the long steps of a high order need.
+_NEWTON_SHARE = 1e-3
+
 
 class Flow:
     """Times are exact, and numbers of the arithmetic. `cost` is that of a step, in nominal seconds."""
@@ -22,8 +26,7 @@ class Flow:
         self, branch: Branch, level: Level, arithmetic: Arithmetic, atol: Floats, stiff: bool
     ) -> None:
         self.problem, self.arithmetic, self.stiff = branch.problem, arithmetic, stiff
-        self._method, self._rtol = level.method(stiff), level.tolerance
-        self._atol = tuple(atol[:: 2 if self.problem.is_complex else 1].tolist())
+        self._method, self._rtol, self._atol = level.method(stiff), level.tolerance, atol
         self._costs = step_cost(self._method.scheme, arithmetic, self.problem.size, branch.tape)
         self.cost, self._ran_in_python = self._costs.compiled, False
         kind = Stepper if stiff or arithmetic.dtype is not object else CompiledStepper
@@ -38,12 +41,14 @@ class Flow:
 
     def integrator(self, t: Fraction, y: State, end: Fraction, h: float, largest: float) -> Integrator:
         """Adaptive steps from y at t, the first of size h."""
+        allowed = self._atol + self._rtol * abs(to_floats(y))
         settings = Settings(
             rtol=self._rtol,
-            atol=self._atol,
+            atol=tuple(self._atol[:: 2 if self.problem.is_complex else 1].tolist()),
             precision=str(self.arithmetic.bits) if self.arithmetic.dtype is object else "float64",
             first_step=h,
             largest_step=largest if math.isfinite(largest) else None,
+            iteration_tol=_NEWTON_SHARE * float(allowed.min()) if self.stiff else None,
         )
         scheme, order = self._method
         integrator = Integrator(scheme, restarted(self.problem, t, y, end), settings, error_order=order)

@@ -16,7 +16,9 @@ from harness.methods.program import ERROR, RESULT, Line
 from harness.methods.scheme import Scheme
 
 # Past these sizes a scheme takes longer to build than its longer steps save.
-_MAX_CHAINS, _MAX_RADAU_STAGES = 24, 15
+_MAX_CHAINS, _MAX_RADAU_STAGES = 24, 19
+# Order 13, the highest of Hairer and Wanner's code RADAU.
+_FLOAT_RADAU_STAGES = 7
 
 
 class Method(NamedTuple):
@@ -48,7 +50,9 @@ class Level:
     def method(self, stiff: bool) -> Method:
         """The order grows with the digits, as the cheapest one does (Hairer, Nørsett and Wanner, II.9)."""
         if stiff:
-            stages = min(self.digits // 2 | 1, _MAX_RADAU_STAGES)
+            stages = (
+                _FLOAT_RADAU_STAGES if self.in_float64 else min(2 * (self.digits // 3) + 3, _MAX_RADAU_STAGES)
+            )
             digits = f":digits={2 * self.digits}" if self.digits > 50 else ""
             return Method(as_scheme(f"radau-{stages}{digits}"), stages + 1)
         if self.in_float64:

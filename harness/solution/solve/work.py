@@ -22,7 +22,7 @@ _COMPILED, _PER_WORD = 1e-9, 5e-6
 _FUNCTION = 20
 _CHEAP = ("input", "constant", "add", "subtract", "multiply", "divide", "negative", "entry")
 # Newton iterations in an implicit step, typically, and what each costs apart from the stage equations.
-_ITERATIONS, _PER_ITERATION = 6, 2e-4
+_ITERATIONS, _PER_ITERATION = 9, 2e-4
 # In float64, operations on a state of more components than this are done on whole arrays.
 _VECTORISED = 200
 
