@@ -10,8 +10,14 @@ import pytest
 from harness.cli.app import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^(?:<!-- file: (\S+) -->\n+)?```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+COMMAND = re.compile(r"^\$ harness (.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
+LOOSELY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def matches(shown, printed):
+    return doctest.OutputChecker().check_output(shown, printed, LOOSELY)
 
 
 def text_of(page):
@@ -31,13 +37,14 @@ def test_the_examples_run(page, tmp_path, monkeypatch, cli):
             exec(compile(code, script, "exec"), names)
         elif language == "pycon":
             example, said = doctest.DocTestParser().get_doctest(code, names, page.name, None, 0), []
-            runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+            runner = doctest.DocTestRunner(optionflags=LOOSELY)
             assert not runner.run(example, out=said.append, clear_globs=False).failed, "".join(said)
             names.update(example.globs)
         elif language == "console":
-            for command in re.findall(r"^\$ harness (.*)", code.replace("\\\n", ""), re.MULTILINE):
+            for command, shown in COMMAND.findall(code.replace("\\\n", "")):
                 finished = cli(*shlex.split(command, comments=True))
                 assert finished.status == 0, (command, finished.err)
+                assert not shown.strip() or matches(shown, finished.out), f"{command}\n{finished.out}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -51,7 +58,8 @@ def test_the_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in text_of(PAGES[0])] == []
+    pages = [page.relative_to(ROOT).as_posix() for page in PAGES[1:]]
+    assert [page for page in pages if f"({page})" not in text_of(PAGES[0])] == []
 
 
 def test_the_reference_has_every_command_and_option():

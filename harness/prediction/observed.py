@@ -45,7 +45,7 @@ def observed_floor(rows: "pd.DataFrame") -> float | None:
     for name in ("method", "problem", "precision"):
         if name in rows and rows[name].astype(str).nunique() > 1:
             raise InputError(f"The rows are of more than one {name}. Group them, and pass a group at a time.")
-    rows = rows[rows["tol"].astype(float) > 0].sort_values("tol", ascending=False, kind="stable_step")
+    rows = rows[rows["tol"].astype(float) > 0].sort_values("tol", ascending=False, kind="stable")
     tol, steps, roundoff, truncation, total = (
         np.asarray(rows[name].astype(float), dtype=np.float64) for name in _COLUMNS if name != "outcome"
     )

@@ -31,7 +31,7 @@ def test_a_stall_lies_half_way_between_the_runs_around_it():
     assert harness.observed_floor(table(1e-9, stall=0.9e-10)) == near(10**-10.125)
 
 
-def test_a_stall_far_below_the_levelling_is_not_the_floor():
+def test_a_stall_far_below_the_plateau_is_not_the_floor():
     assert harness.observed_floor(table(1e-9, stall=0.9e-13)) == near(1e-9)
 
 
