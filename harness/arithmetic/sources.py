@@ -1,4 +1,4 @@
-"""The sources of a run's roundoff error, as the budget, the diagnosis and the prediction name them."""
+"""The sources of error beyond truncation, as the budget, the diagnosis and the prediction name them."""
 
 from enum import StrEnum
 
@@ -9,3 +9,4 @@ class Source(StrEnum):
     INSIDE_F = "inside f"
     TIME = "time"  # the step size h and the stage times t + c*h
     INITIAL_VALUE = "initial value"
+    ITERATION = "iteration"  # not rounding: what is left when an implicit stage's iteration stops

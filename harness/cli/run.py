@@ -1,5 +1,6 @@
 """`harness run`: one run beside its reference."""
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 from typer import Option
@@ -18,15 +19,19 @@ def command(
     growth: Annotated[
         bool, Option("--growth", help="Fit its growth in time, and tell drift from noise by an ensemble.")
     ] = False,
+    ensemble: Annotated[
+        int | None, Option(metavar="N", help="Count significant digits by N runs that round stochastically.")
+    ] = None,
+    verbose: options.Verbose = False,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
     """Run a method beside a high-precision reference."""
+    from harness.integration.ensemble import ensemble as ensemble_of
     from harness.integration.settings import Settings
     from harness.methods.lookup import as_scheme
     from harness.problems.lookup import as_problem
-    from harness.reporting.text.run import describe_run
     from harness.roundoff.budget import budget as budget_of
     from harness.roundoff.growth import growth as growth_of
     from harness.roundoff.lockstep import lockstep
@@ -44,6 +49,13 @@ def command(
     parts: dict[str, Any] = {"budget": budget_of(run)} if budget else {}
     parts |= {"growth": growth_of(run)} if growth else {}
     report = out and save_with_report(run, out, overwrite, command_line(), parts)
+    parts |= {} if ensemble is None else {"ensemble": ensemble_of(scheme, posed, members=ensemble, **given)}
+
+    def readable() -> Any:
+        from harness.reporting.text.run import describe_run
+
+        shown = replace(run, notes=(*run.notes, str(parts["ensemble"]))) if ensemble else run
+        return describe_run(shown, parts.get("budget"), parts.get("growth"), report)
+
     data = {name: part.to_dict() for name, part in parts.items()} | ({"report": report} if report else {})
-    shown = run, parts.get("budget"), parts.get("growth"), report
-    emit(as_json, run.to_dict() | data if as_json else {}, lambda: describe_run(*shown))
+    emit(as_json, run.to_dict() | data if as_json else {}, readable)

@@ -125,7 +125,7 @@ def _logarithm(x: Vector, x_minus_1: Vector) -> Vector:
     k = (x * math.sqrt(2)).apply(Op.EXPONENT)
     excess = where(k, x * (-k).apply(Op.POWER_OF_TWO) - 1, x_minus_1)
     s = excess / (excess + 2)
-    return k * _LN2 + 2 * s * _series(_of_arctanh, s * s, 0.03)
+    return 2 * s * _series(_of_arctanh, s * s, 0.03) + k * k.assembler.constant(_LN2)
 
 
 def _log(x: Vector) -> Vector:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from harness.arithmetic.base import Floats
+from harness.arithmetic.base import Floats, default_state
 from harness.arithmetic.sources import Source
 from harness.errors import InputError
 from harness.integration.linearised import TangentStep
@@ -26,7 +26,7 @@ _MATTERS = 0.9
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Budget:
-    """Where a run's roundoff error came from.
+    """Where a run's roundoff error came from, and with it the solver error of an implicit scheme.
 
     Each table has `per_step` (the root mean square of what a part adds by the end of its own step),
     `at_end` (all of it, propagated to the end of the run) and `share`. A share is the part's component along
@@ -44,6 +44,7 @@ class Budget:
     parts: "pd.DataFrame"
     by_source: "pd.DataFrame"
     by_line: "pd.DataFrame"
+    setting: str = ""
 
     @property
     def blame(self) -> str | None:
@@ -75,9 +76,11 @@ class Budget:
         if self.blame is None:
             return "The run made no roundoff error."
         lines = self.lines_that_matter
+        is_implicit = Source.ITERATION in set(self.by_source["source"])
+        what = "sum of the roundoff and solver errors" if is_implicit else "roundoff error"
         named = ", ".join(lines[:6]) + (f" and {len(lines) - 6} more" if len(lines) > 6 else "")
         return (
-            f"The roundoff error is {self.observed:.3g}. Its largest source is: {self.blame} "
+            f"The {what} is {self.observed:.3g}. Its largest source is: {self.blame} "
             f"({self.by_source['at_end'].iloc[0]:.3g}). It is made mostly in {named}. "
             f"The parts leave {100 * self.unexplained:.2g}% of it unexplained."
         )
@@ -102,6 +105,7 @@ def budget_work(run: Run) -> float:
     )
 
 
+@default_state()
 def budget(run: Run) -> Budget:
     """Split a run's roundoff error by line and by source, each propagated by the linearised scheme.
 
@@ -113,7 +117,8 @@ def budget(run: Run) -> Budget:
             f"{MAX_NUMBERS:,} numbers at once. Use a smaller size of the problem."
         )
     replay, problem, program = run.replay(keep_lines=True), run.problem, run.scheme.program
-    splitter = SourceSplitter(replay.integrator, replay.reference.arithmetic)
+    reference = replay.reference
+    splitter = SourceSplitter(replay.integrator, reference.arithmetic)
     tangent, rows = TangentStep(program), _rows(program)
     count = len(rows)
     labels = [program.values[j].label for j, _ in rows]
@@ -121,9 +126,9 @@ def budget(run: Run) -> Budget:
     groups = {"line": _Groups(labels), "source": _Groups(sources), "part": _Groups(range(count))}
     # The first half of the rows is what earlier steps made; the second is what this one makes.
     u, carry = np.zeros((2, 2 * count, problem.size))
-    u[0] = replay.roundoff
-    for attempt in replay.steps(run.accepted):
-        residuals, derivatives = splitter.split(attempt)
+    u[0] = reference.roundoff
+    for attempt, _, iteration_residuals in replay.steps(run.accepted):
+        residuals, derivatives = splitter.split(attempt, iteration_residuals)
         planted: list[list[tuple[int, Floats]]] = [[] for _ in program.values]
         for row, (j, source) in enumerate(rows[1:], count + 1):
             planted[j].append((row, residuals[j, source]))
@@ -133,7 +138,11 @@ def budget(run: Run) -> Budget:
         for changes in (u, carry):
             changes[:count] += changes[count:]
             changes[count:] = 0.0
-    observed, made = replay.roundoff, u[:count]
+    run.check_repeated(replay)
+    observed, made = (
+        reference.roundoff + (0.0 if reference.solver_error is None else reference.solver_error),
+        u[:count],
+    )
     size, missed = (float(max_norm(problem, error)) for error in (observed, observed - made.sum(axis=0)))
     tables = {name: group.table(name, run, made, observed) for name, group in groups.items()}
     parts = tables["part"]
@@ -142,7 +151,14 @@ def budget(run: Run) -> Budget:
     parts.insert(1, "source", [sources[i] for i in order])
     unexplained = missed / size if size else float(missed > 0)
     return Budget(
-        run.scheme.name, run.problem.name, size, unexplained, parts, tables["source"], tables["line"]
+        run.scheme.name,
+        run.problem.name,
+        size,
+        unexplained,
+        parts,
+        tables["source"],
+        tables["line"],
+        run.settings.label,
     )
 
 
@@ -155,6 +171,8 @@ def _rows(program: Program) -> list[tuple[int, Source]]:
         (Source.INSIDE_F, Source.TIME),
     )
     rows += [(j, source) for j in program.lines if j in reach for source in of_lines]
+    solved = [j for block in program.blocks for j in block.stages if j in reach]
+    rows += [(j, source) for j in solved for source in (Source.ITERATION, Source.INSIDE_F)]
     return rows + [(j, source) for j in program.evaluations if j in reach for source in of_slopes]
 
 

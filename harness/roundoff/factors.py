@@ -14,6 +14,8 @@ from harness.methods.sensitivity import backward_sweep
 _MAX_STAGES, _MAX_WORK = 500, 10**9
 # A sample of the region can miss the peak of |Q|. This margin costs the reference only seven bits.
 _SAFETY = 100.0
+# Where M is infinite, |Q| grows like |hλ|. This is more than the stiffest test problems reach.
+_UNBOUNDED_GAIN = 2.0**50
 
 
 class AmplificationFactors(NamedTuple):
@@ -34,7 +36,7 @@ def factors_of(scheme: Scheme) -> AmplificationFactors:
     M0, terms = amplification(scheme, "origin").value, sum(len(v.terms) for v in scheme.program.values)
     if scheme.stages <= _MAX_STAGES and scheme.stages**2 * terms <= _MAX_WORK:
         M = amplification(scheme, "left").value
-        return AmplificationFactors(M0, M, max(M, 1.0))
+        return AmplificationFactors(M0, M, max(M, 1.0) if math.inf > M else _UNBOUNDED_GAIN)
     return AmplificationFactors(M0, math.nan, _SAFETY * max(M0, _sampled(scheme), 1.0))
 
 

@@ -1,6 +1,7 @@
 """How roundoff grows in time, and whether it is drift or noise."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from html import escape
@@ -8,11 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from harness.arithmetic.base import Floats, to_fraction
+from harness.arithmetic.base import Floats, default_state, to_fraction
 from harness.errors import InputError
 from harness.integration.norms import max_norm, two_norm
 from harness.problems.problem import Problem
-from harness.roundoff.replay import Replay
+from harness.roundoff.reference.replay import Replay
 from harness.roundoff.result import Run
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ class Growth:
     noise: float | None
     dominant: str | None
     invariants: dict[str, float]
+    setting: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -78,6 +80,7 @@ class _Path(NamedTuple):
     invariants: dict[str, list[float]]
 
 
+@default_state()
 def growth(run: Run, ensemble: int = 8, seed: int = 0) -> Growth:
     """Study the growth of a run's roundoff, with `ensemble` more runs whose y0 differs in its last bits."""
     import pandas as pd
@@ -89,8 +92,9 @@ def growth(run: Run, ensemble: int = 8, seed: int = 0) -> Growth:
     steps = run.steps[run.steps["accepted"]]
     picked = np.unique(np.geomspace(1, len(steps), SAMPLES).round().astype(int))
     rng = np.random.default_rng(seed)
-    own = _follow(run, run.replay(), set(picked.tolist()))
-    others = [_follow(run, run.replay(_perturbed(run, rng)), set(), own.elapsed[-1]) for _ in range(ensemble)]
+    own = _follow(run, replay := run.replay(), picked.tolist())
+    run.check_repeated(replay)
+    others = [_follow(run, run.replay(_perturbed(run, rng)), [], own.elapsed[-1]) for _ in range(ensemble)]
     elapsed = own.elapsed[picked]
     spread = np.array(
         [np.interp(elapsed, path.elapsed, path.errors, right=np.nan) for path in (own, *others)]
@@ -116,7 +120,8 @@ def growth(run: Run, ensemble: int = 8, seed: int = 0) -> Growth:
     if drift is not None and noise is not None and max(drift, noise) > _DOMINATES * min(drift, noise):
         dominant = "drift" if drift > noise else "noise"
     invariants = {name: moved[-1] for name, moved in own.invariants.items()}
-    return Growth(run.scheme.name, run.problem.name, table, exponent, drift, noise, dominant, invariants)
+    names = run.scheme.name, run.problem.name
+    return Growth(*names, table, exponent, drift, noise, dominant, invariants, run.settings.label)
 
 
 def _perturbed(run: Run, rng: np.random.Generator) -> Problem:
@@ -134,23 +139,25 @@ def _perturbed(run: Run, rng: np.random.Generator) -> Problem:
     return replace(run.problem, initial=lambda arithmetic: arithmetic.numbers(values), exact=None)
 
 
-def _follow(run: Run, replay: Replay, sampled: set[int], until: float = math.inf) -> _Path:
-    """Follow a replay to the run's own last step, or until so much time has elapsed."""
+def _follow(run: Run, replay: Replay, sampled: list[int], until: float = math.inf) -> _Path:
+    """Follow a replay to the last of the `sampled` steps, or if there are none until so much time is past."""
     integrator, reference, problem = replay.integrator, replay.reference, run.problem
-    elapsed, errors = [0.0], [float(max_norm(problem, replay.roundoff))]
+    elapsed, errors = [0.0], [float(max_norm(problem, reference.roundoff))]
     invariants: dict[str, list[float]] = {name: [] for name in problem.invariants}
-    for _ in replay.steps(run.accepted if sampled else None):
-        elapsed.append(abs(float(integrator.time - integrator.start)))
-        errors.append(float(max_norm(problem, replay.roundoff)))
-        if integrator.accepted in sampled:
-            with reference.arithmetic.active():
-                states = reference.stepper.state(integrator.u), reference.u
-                for name, invariant in problem.invariants.items():
-                    working, exact = (invariant(reference.arithmetic, state) for state in states)
-                    invariants[name].append(float(working - exact))
-        if elapsed[-1] >= until:
+    while elapsed[-1] < until and (not sampled or integrator.accepted < sampled[-1]):
+        done = integrator.accepted
+        count = sampled[bisect_right(sampled, done)] - done if sampled else max(run.accepted - done, 1)
+        for attempt, roundoff, _ in replay.steps(count):
+            elapsed.append(abs(float(attempt.start + attempt.length - integrator.start)))
+            errors.append(float(max_norm(problem, roundoff)))
+        if integrator.accepted == done:
             break
-    end = replay.roundoff if integrator.t == run.t else None
+        for name, invariant in problem.invariants.items() if sampled else ():
+            with reference.arithmetic.active():
+                states = reference.stepper.state(integrator.u), reference.unconverged
+                working, exact = (invariant(reference.arithmetic, state) for state in states)
+                invariants[name].append(float(working - exact))
+    end = reference.roundoff if integrator.t == run.t else None
     return _Path(np.array(elapsed), np.array(errors), end, invariants)
 
 

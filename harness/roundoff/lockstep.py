@@ -1,17 +1,19 @@
 """The main job: a working run with its reference beside it."""
 
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from harness.analysis.audit import quick_faults
-from harness.arithmetic.base import State, to_decimal, to_floats
-from harness.errors import HarnessWarning
+from harness.arithmetic.base import Number, State, default_state, to_decimal, to_floats
+from harness.errors import warn
 from harness.integration.integrator import Attempt, Integrator
 from harness.integration.settings import Settings
+from harness.integration.stagnation import stagnation
 from harness.methods.lookup import as_scheme
 from harness.methods.scheme import Scheme
+from harness.problems.inspection import side_effects
 from harness.problems.lookup import as_problem
 from harness.problems.problem import Problem
 from harness.roundoff.final_errors import final_errors
@@ -46,6 +48,7 @@ def run(
     return lockstep(as_scheme(method), as_problem(problem), settings)
 
 
+@default_state()
 def lockstep(
     scheme: Scheme,
     problem: Problem,
@@ -62,13 +65,21 @@ def lockstep(
 
 
 class Lockstep:
-    """A recorded run, one step at a time: iterate over it, and ask for the `result` so far."""
+    """A recorded run, one step at a time: iterate over it, and ask for the `result` so far.
 
-    def __init__(self, scheme: Scheme, problem: Problem, settings: Settings) -> None:
-        self.integrator = Integrator(scheme, problem, settings, keep_lines=settings.record == "stages")
+    `stepped` is the same problem with a wrapper around f, for the working run alone.
+    """
+
+    @default_state()
+    def __init__(
+        self, scheme: Scheme, problem: Problem, settings: Settings, stepped: Problem | None = None
+    ) -> None:
+        self.integrator = Integrator(
+            scheme, stepped or problem, settings, keep_lines=settings.record == "stages"
+        )
         self._problem, self._faults = problem, quick_faults(scheme)
         for fault in self._faults:
-            warnings.warn(f"{scheme.name} runs as written, but: {fault}", HarnessWarning, stacklevel=4)
+            warn(f"{scheme.name} runs as written, but: {fault}")
         self._recorder = Recorder(scheme, self.integrator, settings)
 
     def __iter__(self) -> Iterator[Attempt]:
@@ -76,6 +87,7 @@ class Lockstep:
             self._recorder.add(attempt)
             yield attempt
 
+    @default_state()
     def result(self, truths: TrueSolutions | None = None) -> Run:
         integrator, problem, recorder = self.integrator, self._problem, self._recorder
         recorder.flush()
@@ -83,6 +95,15 @@ class Lockstep:
             _cached_solutions.clear()
         errors = final_errors(integrator, recorder, _cached_solutions if truths is None else truths)
         y, bits = to_floats(integrator.u), recorder.reference.arithmetic.bits
+        engine, trusted = recorder.reference.engine, recorder.witness.found.agrees
+        remarks = [*problem.remarks, *side_effect_notes(recorder.problem, recorder.witness.visited)]
+        stagnant = stagnation(integrator, recorder.reference.roundoff) if trusted else None
+        remarks += [str(stagnant)] if stagnant else []
+        if drift := integrator.clock.drift:
+            remarks.append(
+                f"Adding up t += h ends {abs(drift):.1e} {'after' if drift > 0 else 'before'} the end of the "
+                "span. The errors are those at the time that this clock shows."
+            )
         return Run(
             scheme=integrator.scheme,
             problem=problem,
@@ -92,23 +113,37 @@ class Lockstep:
             t=integrator.t,
             y=(y.view(complex) if problem.is_complex else y).tolist(),
             y_decimal=_decimals(problem, integrator.u, integrator.arithmetic.bits),
-            y_reference=_decimals(problem, recorder.reference.u, bits),
+            y_reference=_decimals(problem, recorder.reference.u if trusted else [math.nan] * len(y), bits),
             accepted=integrator.accepted,
             rejected=integrator.rejected,
             evaluations=integrator.evaluations,
             global_error=errors.total,
             truncation_error=errors.truncation,
             roundoff_error=errors.roundoff,
+            solver_error=errors.solver,
+            iterations=integrator.solver and integrator.solver.iterations,
+            stagnation=stagnant,
+            witness=recorder.witness.found,
             M0=recorder.factors.M0,
             M_left=recorder.factors.M_left,
             eps=integrator.arithmetic.eps,
             size=recorder.largest_norm,
-            reference=str(recorder.arithmetics),
+            reference=str(recorder.choice) + ", compiled" * bool(engine and engine.steps_taken),
             reference_bits=bits,
             bound_holds=recorder.bound_holds,
-            notes=(*self._faults, *errors.notes, *recorder.factors.notes),
+            notes=(*self._faults, *remarks, *errors.notes, *recorder.factors.notes),
             records={"steps": recorder.steps, "stages": recorder.stages},
         )
+
+
+def side_effect_notes(problem: Problem, points: Iterable[tuple[Number, State]]) -> list[str]:
+    """What a user's f does at these points that would change the result of SciPy's own solvers."""
+    harm = {"writes-y": "writes to its argument y", "reuses-result": "returns an array that it reuses"}
+    return [
+        f"{effect.site}: f {harm[effect.kind]}. That has no effect here, where f works on copies, but "
+        "SciPy's own solvers can then return another solution."
+        for effect in side_effects(problem, points)
+    ]
 
 
 def _decimals(problem: Problem, state: State, bits: int) -> list[str]:

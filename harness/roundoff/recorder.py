@@ -1,7 +1,6 @@
 """The recorder: what happened in every step and line, beside what the theory predicts."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,170 +14,169 @@ from harness.integration.settings import Settings
 from harness.integration.spectrum import eigenvalues
 from harness.integration.steps import StepStream
 from harness.methods.scheme import Scheme
+from harness.problems.derived import detached
 from harness.roundoff.factors import factors_of
-from harness.roundoff.local_reference import LocalReference
-from harness.roundoff.reference import choose_reference
-from harness.roundoff.replay import GlobalReference
+from harness.roundoff.linear_bound import LinearBound
+from harness.roundoff.reference.batch import Batch, batch_length
+from harness.roundoff.reference.choice import choose_reference
+from harness.roundoff.reference.global_reference import GlobalReference
+from harness.roundoff.reference.local_reference import LocalReference
+from harness.roundoff.reference.witness import WitnessCheck
 from harness.roundoff.spilling_table import SpillingTable
 
-# A batch spreads NumPy's cost per call over many steps, and its arrays still fit a processor's cache.
-_MAX_BATCH_STEPS = 512
-_MAX_BATCH_NUMBERS = 200_000
+
+def _floats(names: str) -> dict[str, Any]:
+    return dict.fromkeys(names.split(), np.float64)
+
 
 # docs/records.md says what each column means.
-STEP_COLUMNS: dict[str, Any] = {
-    "step": np.int64,
-    "accepted": np.bool_,
-    **dict.fromkeys(
-        (
-            *("t", "h", "size", "z"),
-            *("estimate", "true_estimate", "ratio", "true_ratio"),
-            *("step_roundoff", "accumulated_roundoff"),
-            *("M0_eps", "M_eps", "predicted_growth", "linear_bound", "worst_case", "random_walk"),
-        ),
-        np.float64,
-    ),
-}
-STAGE_COLUMNS: dict[str, Any] = {
-    "step": np.int64,
-    "position": np.int32,
-    "line": np.int32,
-    **dict.fromkeys(("residual", "Q", "contribution", "Q_estimator"), np.float64),
-}
+STEP_COLUMNS = {"step": np.int64, "accepted": np.bool_} | _floats(
+    "t h size z estimate true_estimate ratio true_ratio step_roundoff accumulated_roundoff "
+    "M0_eps M_eps predicted_growth linear_bound worst_case random_walk"
+)
+STAGE_COLUMNS = {"step": np.int64, "position": np.int32, "line": np.int32} | _floats(
+    "residual Q contribution Q_estimator"
+)
+_IMPLICIT_STEP_COLUMNS = {"iterations": np.int64} | _floats("step_solver_error accumulated_solver_error")
+_IMPLICIT_STAGE_COLUMNS = _floats("iteration_residual rounding_residual")
+# The columns that rest on the reference, and so are NaN once the witness has disagreed with it.
+_MEASURED = _floats(
+    "true_estimate true_ratio step_roundoff accumulated_roundoff linear_bound worst_case random_walk "
+    "step_solver_error accumulated_solver_error residual contribution iteration_residual rounding_residual"
+)
 
 
 class Recorder:
     """Give it each attempt of a stream that has not yet started, and then call `flush`.
 
-    It runs only the reference passes that `settings.record` needs, on a batch of steps at a time.
+    It runs only the reference passes that `settings.record` needs, on a batch of steps at a time. All its
+    evaluations of a user's f go to a private copy.
     """
 
     def __init__(self, scheme: Scheme, stream: StepStream[Attempt], settings: Settings) -> None:
         self._scheme, self._settings, self._origin = scheme, settings, stream.origin
-        self._problem = problem = stream.problem
+        self.problem = problem = detached(stream.problem)
         self.factors = factors_of(scheme)
-        self.arithmetics = choose_reference(problem, settings, self.factors.gain)
-        self.reference = GlobalReference(scheme, problem, self.arithmetics.arithmetic)
-        labels = [scheme.program.values[j].label for j in scheme.program.lines]
-        self.steps, self.stages = SpillingTable(STEP_COLUMNS), SpillingTable(STAGE_COLUMNS, {"line": labels})
+        self.choice = choose_reference(problem, settings, self.factors.gain)
+        self.reference = GlobalReference(scheme, problem, self.choice, stream.u)
+        self.witness = WitnessCheck(self.reference, self.factors.gain, settings.working.eps)
+        labels, implicit = [scheme.program.values[j].label for j in scheme.program.lines], scheme.is_implicit
+        self.steps = SpillingTable(STEP_COLUMNS | (_IMPLICIT_STEP_COLUMNS if implicit else {}))
+        self.stages = SpillingTable(
+            STAGE_COLUMNS | (_IMPLICIT_STAGE_COLUMNS if implicit else {}), {"line": labels}
+        )
         self.largest_norm = float(max_norm(problem, to_floats(stream.u)))
         self._pending: list[Attempt] = []
-        self._batch = max(1, min(_MAX_BATCH_STEPS, _MAX_BATCH_NUMBERS // (len(labels) * problem.size)))
+        self._batch_length = batch_length(scheme, problem)
         if settings.record != "end":
-            self._local, self._jacobian = LocalReference(scheme, problem, self.arithmetics), Jacobian(problem)
-        initial = self.reference.roundoff(stream.u)
-        self._predicted = self._worst = self._walk = float(max_norm(problem, initial))
-        self._bound = float(two_norm(initial))
+            self._local, self._jacobian = (
+                LocalReference(self.reference, self.choice.local_bits),
+                Jacobian(problem),
+            )
+            initial_error = float(two_norm(self.reference.roundoff))
+            self._bound = LinearBound(scheme, problem, to_floats(stream.u), initial_error)
+        self._predicted = self._worst = self._walk = float(max_norm(problem, self.reference.roundoff))
+        self._latest_weights: tuple[Array, Weights] | None = None
 
     @property
     def bound_holds(self) -> bool:
         """Whether `linear_bound` is a proved bound for this run, and not just an estimate."""
-        normal = self._problem.spectrum is not None and not self._problem.black_box
-        return normal and self._settings.record == "stages" and self._scheme.program.carry is None
+        return self._settings.record == "stages" and self.witness.found.agrees and self._bound.holds
 
     def add(self, attempt: Attempt) -> None:
+        if len(self._pending) >= self._batch_length:
+            self.flush(is_last=False)
         self._pending.append(attempt)
-        if len(self._pending) >= self._batch:
-            self.flush()
 
-    def flush(self) -> None:
-        attempts, self._pending = self._pending, []
-        if not attempts:
+    def flush(self, is_last: bool = True) -> None:
+        if not self._pending:
             return
-        accepted = np.array([attempt.accepted for attempt in attempts])
-        results = np.array([to_floats(attempt.step.result) for attempt in attempts])
-        self.largest_norm = float(max_norm(self._problem, results[accepted]).max(initial=self.largest_norm))
-        roundoff = self.reference.follow(attempts)
-        if self._settings.record != "end":
-            with np.errstate(all="ignore"):
-                self._tabulate(attempts, accepted, results, roundoff)
+        batch, self._pending = Batch(self._pending, self._settings.working), []
+        with np.errstate(all="ignore"):
+            norms = max_norm(self.problem, batch.u_new)
+            self.largest_norm = float(norms[batch.accepted].max(initial=self.largest_norm))
+            before = self.reference.roundoff
+            roundoff, solver_error = self.reference.follow(batch)
+            self.witness.check(batch, before, roundoff, is_last)
+            if self._settings.record != "end":
+                self._tabulate(batch, np.fmax(max_norm(self.problem, batch.u), norms), roundoff, solver_error)
 
-    def _tabulate(
-        self, attempts: Sequence[Attempt], accepted: Array, results: Floats, roundoff: Floats
-    ) -> None:
-        problem, eps, (M0, M, _) = self._problem, self._settings.working.eps, self.factors
-        index = len(self.steps) + np.arange(len(attempts))
-        t = np.array([float(attempt.start) for attempt in attempts])
-        h = np.array([float(attempt.h) for attempt in attempts])
-        states = np.array([to_floats(attempt.u) for attempt in attempts])
-        size = np.fmax(max_norm(problem, states), max_norm(problem, results))
-        z = h[:, None] * eigenvalues(self._jacobian, t, states)
-        bound = np.full(len(attempts), math.nan)
+    def _tabulate(self, batch: Batch, size: Floats, roundoff: Floats, solver_error: Floats | None) -> None:
+        problem, eps, (M0, M, _) = self.problem, self._settings.working.eps, self.factors
+        index = len(self.steps) + np.arange(len(size))
+        t = np.array([float(attempt.start) for attempt in batch.attempts])
+        h = np.array([float(attempt.h) for attempt in batch.attempts])
+        constant = self._bound.eigenvalues
+        spectra = eigenvalues(self._jacobian, t, batch.u) if constant is None else constant[None, :]
+        columns = {"step": index, "accepted": batch.accepted, "t": self._origin + t, "h": h, "size": size}
+        columns |= {"z": np.abs(h) * np.abs(spectra).max(axis=1), "linear_bound": np.full(len(h), math.nan)}
         if self._settings.record == "stages":
-            weights = weights_at(self._scheme, z, h)
-            residuals = self._local.residuals(attempts)
-            self._add_stages(index, max_norm(problem, residuals), weights)
-            bound = self._linear_bound(accepted, two_norm(residuals), weights)
+            lengths = np.array([float(attempt.length) for attempt in batch.attempts])
+            weights = self._weights(spectra, lengths)
+            rounding = self._add_stages(batch, index, weights)
+            columns["linear_bound"] = self._bound.after(
+                batch.accepted, lengths.tolist(), two_norm(rounding), weights
+            )
         # The theorem on linear systems (docs/theory.md), with every residual taken as ε·size.
         per_step = (len(self._scheme.program.counted) + 1) * np.maximum(M, 1.0) * eps * size
-        predicted = self._predicted + np.cumsum(np.where(accepted, per_step, 0.0))
-        self._predicted = float(predicted[-1])
-        one_step = self._one_step_columns(attempts, states, results, size)
-        made = np.where(accepted, one_step["step_roundoff"], 0.0)
+        predicted = self._predicted + np.cumsum(np.where(batch.accepted, per_step, 0.0))
+        columns |= {"M0_eps": M0 * eps * size, "M_eps": M * eps * size, "predicted_growth": predicted}
+        columns |= self._one_step_columns(batch, size)
+        made = np.where(batch.accepted, columns["step_roundoff"], 0.0)
         worst, walk = self._worst + np.cumsum(made), np.hypot.accumulate([self._walk, *made])[1:]
-        self._worst, self._walk = float(worst[-1]), float(walk[-1])
-        self.steps.append(
-            {
-                "step": index,
-                "accepted": accepted,
-                "t": self._origin + t,
-                "h": h,
-                "size": size,
-                "z": np.abs(z).max(axis=1),
-                **one_step,
-                "accumulated_roundoff": max_norm(problem, roundoff),
-                "M0_eps": M0 * eps * size,
-                "M_eps": M * eps * size,
-                "predicted_growth": predicted,
-                "linear_bound": bound,
-                "worst_case": worst,
-                "random_walk": walk,
-            }
-        )
+        self._predicted, self._worst, self._walk = float(predicted[-1]), float(worst[-1]), float(walk[-1])
+        columns |= {
+            "accumulated_roundoff": max_norm(problem, roundoff),
+            "worst_case": worst,
+            "random_walk": walk,
+        }
+        if solver_error is not None:
+            columns["accumulated_solver_error"] = max_norm(problem, solver_error)
+            columns["iterations"] = np.array([attempt.step.iterations for attempt in batch.attempts])
+        self._append(self.steps, columns)
 
-    def _one_step_columns(
-        self, attempts: Sequence[Attempt], states: Floats, results: Floats, size: Floats
-    ) -> dict[str, Floats]:
-        local = self._local.restart(attempts, self.factors.gain * size)
-        columns = dict.fromkeys(("estimate", "true_estimate", "true_ratio"), np.full(len(attempts), math.nan))
-        columns["step_roundoff"] = max_norm(self._problem, local.roundoff)
-        columns["ratio"] = np.array([attempt.error_norm for attempt in attempts])
-        if local.error is not None:
-            seen = np.array([to_floats(attempt.step.error) for attempt in attempts])
-            columns["estimate"] = max_norm(self._problem, seen)
-            columns["true_estimate"] = max_norm(self._problem, local.error)
+    def _weights(self, spectra: Array, h: Floats) -> Weights:
+        """With one spectrum and one step size for the whole run, they are computed once."""
+        if self._bound.eigenvalues is None or (h != h[0]).any():
+            return weights_at(self._scheme, h[:, None] * spectra, h)
+        if self._latest_weights is None or self._latest_weights[0] != h[0]:
+            self._latest_weights = h[0], weights_at(self._scheme, h[:1, None] * spectra, h[:1])
+        return Weights._make(np.repeat(column, len(h), axis=0) for column in self._latest_weights[1])
+
+    def _one_step_columns(self, batch: Batch, size: Floats) -> dict[str, Floats]:
+        local, problem = self._local.restart(batch, self.factors.gain * size), self.problem
+        columns = dict.fromkeys(("estimate", "true_estimate", "true_ratio"), np.full(len(size), math.nan))
+        columns["step_roundoff"] = max_norm(problem, local.roundoff)
+        columns["ratio"] = np.array([attempt.error_norm for attempt in batch.attempts])
+        if local.solver_error is not None:
+            columns["step_solver_error"] = max_norm(problem, local.solver_error)
+        if local.estimate is not None:
+            columns["estimate"] = max_norm(problem, batch.estimates)
+            columns["true_estimate"] = max_norm(problem, local.estimate)
             if self._settings.steps is None:
-                norm = ErrorNorm(self._problem, self._settings)
-                columns["true_ratio"] = norm(local.error, local.coarse_error, states, results)
+                norm = ErrorNorm(problem, self._settings)
+                columns["true_ratio"] = norm(local.estimate, local.coarse_estimate, batch.u, batch.u_new)
         return columns
 
-    def _add_stages(self, index: Array, residuals: Floats, weights: Weights) -> None:
-        count, lines = residuals.shape
-        position = np.tile(np.arange(lines, dtype=np.int32), count)
-        self.stages.append(
-            {
-                "step": np.repeat(index, lines),
-                "position": position,
-                "line": position,
-                "residual": residuals.ravel(),
-                "Q": weights.Q.ravel(),
-                "contribution": (residuals * weights.Q).ravel(),
-                "Q_estimator": weights.Q_estimator.ravel(),
-            }
-        )
+    def _add_stages(self, batch: Batch, index: Array, weights: Weights) -> Floats:
+        """Returns the part of each residual that is due to rounding, (k, lines, n)."""
+        program, rounding = self._scheme.program, self._local.residuals(batch)
+        residuals = max_norm(self.problem, rounding)
+        position = np.tile(np.arange(len(program.lines), dtype=np.int32), len(index))
+        columns = {"step": np.repeat(index, len(program.lines)), "position": position, "line": position}
+        columns |= {"residual": residuals, "Q": weights.Q, "Q_estimator": weights.Q_estimator}
+        columns["contribution"] = residuals * weights.Q
+        if program.blocks:
+            iteration = np.zeros_like(rounding)
+            stages = [program.lines.index(j) for block in program.blocks for j in block.stages]
+            for i, blocks in batch.iteration_residuals.items():
+                iteration[i, stages] = np.concatenate(blocks)
+            rounding = rounding - iteration
+            columns["iteration_residual"] = max_norm(self.problem, iteration)
+            columns["rounding_residual"] = max_norm(self.problem, rounding)
+        self._append(self.stages, {name: column.ravel() for name, column in columns.items()})
+        return rounding
 
-    def _linear_bound(self, accepted: Array, residuals: Floats, weights: Weights) -> Floats:
-        """That theorem on the set hσ(L) with the recorded residuals, in the Euclidean norm.
-
-        Each step gives ‖e_new‖ ≤ ‖P‖‖e‖ + Σ ‖Q_j‖‖r_j‖. The eigenvalues at one point say little about the
-        growth of errors in a nonlinear problem, so there ‖P‖ is taken as 1.
-        """
-        added = np.where(weights.Q == 0, 0.0, weights.Q * residuals).sum(axis=1)
-        growth = np.maximum(weights.P, 1.0) if self._problem.spectrum is not None else np.ones_like(added)
-        bounds = []
-        for counts, factor, more in zip(accepted.tolist(), growth.tolist(), added.tolist(), strict=True):
-            if counts:
-                self._bound = factor * self._bound + more
-            bounds.append(self._bound)
-        # Room for the float64 rounding of the bound itself, which a single line can attain.
-        return np.array([bound * (1 + 1e-9) for bound in bounds])
+    def _append(self, table: SpillingTable, columns: dict[str, Array]) -> None:
+        withheld = () if self.witness.found.agrees else columns.keys() & _MEASURED
+        table.append(columns | {name: np.full(len(columns[name]), math.nan) for name in withheld})

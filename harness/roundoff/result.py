@@ -1,19 +1,28 @@
 """The result of a lockstep run."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from harness.arithmetic.base import to_floats
+from harness.errors import InputError
 from harness.integration.integrator import Integrator
 from harness.integration.settings import Settings
+from harness.integration.stagnation import Stagnation
 from harness.integration.steps import Outcome
 from harness.methods.scheme import Scheme
 from harness.prediction.floor import Floor, predict_floor
+from harness.prediction.roundoff import RoundoffPrediction, predict_roundoff
+from harness.problems.derived import detached
 from harness.problems.problem import Problem
 from harness.roundoff.factors import factors_of
-from harness.roundoff.reference import choose_reference
-from harness.roundoff.replay import Replay
+from harness.roundoff.headline import headline
+from harness.roundoff.reference.choice import choose_reference
+from harness.roundoff.reference.replay import Replay
+from harness.roundoff.reference.witness import Witness
 from harness.roundoff.spilling_table import SpillingTable
 
 if TYPE_CHECKING:
@@ -21,9 +30,10 @@ if TYPE_CHECKING:
 
 # The attributes of a run that its summary holds.
 SUMMARY_FIELDS = (
-    *("outcome", "t", "accepted", "rejected", "evaluations"),
-    *("global_error", "truncation_error", "roundoff_error", "predicted_floor"),
-    *("predicted_stall", "predicted_steps"),
+    *("outcome", "t", "accepted", "rejected", "evaluations", "iterations"),
+    *("global_error", "truncation_error", "solver_error", "roundoff_error"),
+    *("predicted_roundoff", "predicted_floor", "predicted_stall", "predicted_plateau"),
+    *("predicted_least_error", "predicted_best_tol", "predicted_steps"),
     *("M0", "M_left", "eps", "size", "reference", "reference_bits", "bound_holds", "message"),
 )
 
@@ -32,14 +42,19 @@ SUMMARY_FIELDS = (
 class Run:
     """A working run and what its reference showed. Errors are in the maximum norm at the time `t` reached.
 
-    An error whose first six digits cannot be vouched for is None, and `notes` says why.
+    An error has at least six right digits. Otherwise it is rounded to those it has, or None, and `notes`
+    says why. As vectors, the global error is the sum of the other three.
 
     Attributes:
         y: The working state, rounded to float64 if it is wider; `y_decimal` has all its digits.
         y_reference: The reference's state, as decimal strings.
-        roundoff_error: The working run minus the reference.
+        roundoff_error: The working run minus the reference, less the solver error.
+        solver_error: What stopping the iterations of an implicit scheme adds; None for an explicit one.
         truncation_error: The reference minus the true solution.
         global_error: The working run minus the true solution.
+        iterations: Those of all its stage solves; None for an explicit scheme.
+        stagnation: The components that stopped changing because their updates were rounded away, if any.
+        witness: How the reference was checked against mpmath and the user's own f.
         M_left: NaN if the scheme is so large that finding it would take long.
         size: The largest maximum norm that the state had.
         bound_holds: Whether the `linear_bound` column of `steps` is a theorem, and not just a guide.
@@ -60,6 +75,10 @@ class Run:
     global_error: float | None
     truncation_error: float | None
     roundoff_error: float | None
+    solver_error: float | None = None
+    iterations: int | None = None
+    stagnation: Stagnation | None = None
+    witness: Witness = field(default_factory=Witness)
     M0: float
     M_left: float
     eps: float
@@ -83,7 +102,17 @@ class Run:
     @cached_property
     def prediction(self) -> Floor:
         """What the roundoff model predicts without seeing the run. It is computed when first read."""
-        return predict_floor(self.scheme, self.problem, self.settings)
+        return predict_floor(self.scheme, detached(self.problem), self.settings)
+
+    @cached_property
+    def roundoff_prediction(self) -> RoundoffPrediction:
+        """The roundoff error that the model predicts along the run. It is computed when first read."""
+        return predict_roundoff(self.scheme, detached(self.problem), self.settings)
+
+    @property
+    def predicted_roundoff(self) -> float | None:
+        """The root mean square of the final roundoff error, over runs that differ only by chance."""
+        return self.roundoff_prediction.rms
 
     @property
     def predicted_floor(self) -> float | None:
@@ -96,29 +125,61 @@ class Run:
         return self.prediction.stall
 
     @property
+    def predicted_plateau(self) -> float | None:
+        """The tolerance below which roundoff is predicted to exceed truncation."""
+        return self.prediction.plateau
+
+    @property
+    def predicted_least_error(self) -> float | None:
+        """The least global error that the method is predicted to reach, at any tolerance."""
+        return self.prediction.least_error
+
+    @property
+    def predicted_best_tol(self) -> float | None:
+        """The loosest tolerance that is predicted to come within a factor of 2 of that error."""
+        return self.prediction.best_tolerance
+
+    @property
     def predicted_steps(self) -> float | None:
         """The accepted steps predicted at this run's tolerance."""
         return self.prediction.steps
 
     def integrator(self, problem: Problem | None = None, keep_lines: bool = False) -> Integrator:
         """An integrator that will repeat the working run, or run another problem with the same settings."""
-        return Integrator(self.scheme, problem or self.problem, self.settings, keep_lines=keep_lines)
+        return Integrator(
+            self.scheme, detached(problem or self.problem), self.settings, keep_lines=keep_lines
+        )
 
     march = integrator  # its name in release 0.1.0
 
     def replay(self, problem: Problem | None = None, keep_lines: bool = False) -> Replay:
         """That integrator beside a new reference."""
+        if not self.witness.agrees:
+            raise InputError(f"The reference of this run failed a check. {self.witness}")
         reference = choose_reference(self.problem, self.settings, factors_of(self.scheme).gain)
-        return Replay(self.integrator(problem, keep_lines), reference.arithmetic)
+        return Replay(self.integrator(problem, keep_lines), reference)
 
-    def summary(self) -> dict[str, Any]:
+    def check_repeated(self, replay: Replay) -> None:
+        """Refuse a finished replay that did not end where this run did."""
+        if not np.array_equal(to_floats(replay.integrator.u), np.array(self.y).view(np.float64)):
+            raise InputError(
+                "The run does not repeat itself, so it cannot be studied. Make f depend on t and y alone."
+            )
+
+    @property
+    def headline(self) -> str:
+        """The result in one sentence."""
+        return headline(self.summary(predictions=False))
+
+    def summary(self, predictions: bool = True) -> dict[str, Any]:
         """The run as one row of a table."""
+        names = (name for name in SUMMARY_FIELDS if predictions or not name.startswith("predicted_"))
         return {
             "method": self.scheme.name,
             "problem": self.problem.name,
             "precision": self.settings.precision,
             "tol": self.settings.tolerance,
-            **{name: getattr(self, name) for name in SUMMARY_FIELDS},
+            **{name: getattr(self, name) for name in names},
             "outcome": str(self.outcome),
             "notes": " ".join(self.notes),
         }
@@ -126,7 +187,14 @@ class Run:
     def to_dict(self) -> dict[str, Any]:
         """What `harness run --json` prints."""
         states = {"y": self.y, "y_decimal": self.y_decimal, "y_reference": self.y_reference}
-        return {**self.summary(), **states, "notes": list(self.notes), "settings": self.settings.to_dict()}
+        witness = {"agrees": self.witness.agrees, **asdict(self.witness)}
+        checks = {"witness": witness, "stagnation": self.stagnation and asdict(self.stagnation)}
+        return (
+            self.summary()
+            | states
+            | checks
+            | {"notes": list(self.notes), "settings": self.settings.to_dict()}
+        )
 
     def __repr__(self) -> str:
         errors = {"global error": self.global_error, "roundoff": self.roundoff_error}
@@ -137,6 +205,17 @@ class Run:
         )
 
     def _repr_html_(self) -> str:
-        shown = {k: f"{v:.6g}" if isinstance(v, float) else str(v) for k, v in self.summary().items()}
-        rows = (f"<tr><th>{name}</th><td>{escape(value)}</td></tr>" for name, value in shown.items() if value)
-        return f"<table>{''.join(rows)}</table>"
+        known = {name: x for name, x in self.summary(predictions=False).items() if x not in (None, "")}
+        errors = {name: f"{known.pop(name):.1e}" for name in list(known) if name.endswith("_error")}
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        rest = {
+            name: f"{x:.3g}" if isinstance(x, float) else x for name, x in known.items() if name != "notes"
+        }
+        details = _table(rest | {"witness": self.witness})
+        answer = f"<p>{escape(self.headline)}</p>{_table(errors)}{notes}"
+        return f"{answer}<details><summary>More</summary>{details}</details>"
+
+
+def _table(rows: dict[str, Any]) -> str:
+    cells = (f"<tr><th>{name}</th><td>{escape(str(value))}</td></tr>" for name, value in rows.items())
+    return f"<table>{''.join(cells)}</table>"

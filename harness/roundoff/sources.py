@@ -24,6 +24,7 @@ class SourceSplitter:
         self._integrator, self._arithmetic = integrator, arithmetic
         scheme, problem = integrator.scheme, integrator.problem
         self._exact, self._jacobian = Stepper(scheme, problem, arithmetic), Jacobian(problem, arithmetic)
+        self._slots = dict(zip(scheme.program.evaluations, self._exact.time_slots, strict=True))
         self._slopes: Iterator[State] = iter(())
         replayed = replace(problem, rhs=lambda _: self._next_slope, takes_array=not self._exact.unrolled)
         self._with_rounded = Stepper(scheme, replayed, arithmetic, coefficients=integrator.arithmetic)
@@ -32,7 +33,9 @@ class SourceSplitter:
     def _next_slope(self, _t: Number, _y: State) -> State:
         return next(self._slopes)
 
-    def split(self, attempt: Attempt) -> tuple[dict[tuple[int, Source], Floats], list[Derivative]]:
+    def split(
+        self, attempt: Attempt, iteration_residuals: list[Floats]
+    ) -> tuple[dict[tuple[int, Source], Floats], list[Derivative]]:
         """The residual of each value and source, and the derivative of f at each evaluation."""
         parts: dict[tuple[int, Source], Floats] = {}
         slopes, derivatives = self._evaluations(attempt, parts)
@@ -53,6 +56,18 @@ class SourceSplitter:
             residuals = to_floats(found).reshape(before.shape)
             parts |= {(j, source): part for j, part in zip(program.lines, residuals - before, strict=True)}
             before = residuals
+        for block, solved, left in zip(
+            program.blocks, attempt.step.solves.blocks, iteration_residuals, strict=True
+        ):
+            # The stages come from f at the iterate before the last, and so hold its rounding errors there.
+            noise = [
+                self._noise(attempt, j, y)[1] - parts[j, Source.INSIDE_F]
+                for j, y in zip(block.evaluations, solved.previous, strict=True)
+            ]
+            inside_f = float(attempt.h) * np.array(block.A, dtype=float) @ noise
+            for j, iteration, of_f in zip(block.stages, left, inside_f, strict=True):
+                parts[j, Source.ITERATION], parts[j, Source.INSIDE_F] = iteration, of_f
+                parts[j, Source.OPERATIONS] -= iteration + of_f
         return parts, derivatives
 
     def _evaluations(
@@ -65,18 +80,24 @@ class SourceSplitter:
             true_times = exact.times(arithmetic.number(attempt.start), arithmetic.number(attempt.length))
         slopes, derivatives = [], []
         # In the order in which f is called.
-        for j, slot in sorted(zip(program.evaluations, working.time_slots, strict=True)):
+        for j, slot in sorted(self._slots.items()):
             argument = values[program.values[j].argument or 0]
-            with working.arithmetic.active():
-                seen = working.f(attempt.times[slot], argument)
+            seen, parts[j, Source.INSIDE_F], slope = self._noise(attempt, j, argument)
             with arithmetic.active():
                 y, t = exact.state(argument), arithmetic.number(attempt.times[slot])
-                slope = exact.f(t, y)
                 on_time = slope if exact.problem.autonomous else exact.f(true_times[slot], y)
             slopes.append(exact.state(seen))
-            parts[j, Source.INSIDE_F] = difference(arithmetic, slopes[-1], slope)
             parts[j, Source.TIME] = (
                 np.zeros(len(y)) if on_time is slope else difference(arithmetic, slope, on_time)
             )
             derivatives.append(self._jacobian.product(t, y))
         return slopes, derivatives
+
+    def _noise(self, attempt: Attempt, j: int, y: State) -> tuple[State, Floats, State]:
+        """Evaluation j at y: as the working run has it, the error in that, and its exact value."""
+        working, exact, t = self._integrator.stepper, self._exact, attempt.times[self._slots[j]]
+        with working.arithmetic.active():
+            seen = working.f(t, working.state(y))
+        with self._arithmetic.active():
+            slope = exact.f(self._arithmetic.number(t), exact.state(y))
+        return seen, difference(self._arithmetic, exact.state(seen), slope), slope

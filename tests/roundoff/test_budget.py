@@ -63,3 +63,32 @@ def test_compensated_summation_stops_the_growth_of_roundoff():
         for method in ("rk4", "rk4@compensated")
     )
     assert summed.roundoff_error < summed.eps < plain.roundoff_error / 3
+
+
+@pytest.mark.parametrize("f", [lambda t, y: [1.0], lambda t, y: [y[0] * np.cos(t)]])
+def test_a_clock_that_adds_up_its_steps_is_blamed(f):
+    problem = harness.problem(f, (7257.93, 7257.93 + 0.3), [1.0])
+    run = harness.run("euler", problem, steps=300, clock="accumulated", record="end")
+    budget = harness.budget(run)
+    assert (budget.blame, round(budget.by_source["share"].iloc[0], 2)) == ("time", 1)
+    assert "t += h ends 6.1e-11 after" in run.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "blamed"),
+    [
+        ({"f_precision": "float32"}, "inside f"),
+        ({"rounding": "up"}, "operations"),
+        ({"rounding": "stochastic", "seed": 3}, "operations"),
+        ({"fma": True}, "operations"),
+    ],
+)
+def test_the_parts_add_up_in_other_arithmetics(options, blamed):
+    run = harness.run("rk4", "van-der-pol:t_end=1", steps=40, record="end", **options)
+    budget = harness.budget(run)
+    assert (budget.blame, budget.observed) == (blamed, run.roundoff_error) and budget.unexplained < 1e-3
+
+
+def test_updates_that_are_rounded_away_are_named():
+    run = harness.run("euler", "linear:lambda=-1,t_end=0.1", steps=500, precision="float16", record="end")
+    assert run.y == [1.0] and run.stagnation.components == (0,) and str(run.stagnation) in run.notes

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import harness
+from harness.engine import native, passes
 from harness.prediction.floor import predict_floor
 from harness.roundoff import spilling_table as spool
 
@@ -98,7 +99,7 @@ def test_tables_that_spill_to_disk_are_the_same(monkeypatch):
 
 
 @pytest.mark.parametrize(("method", "problem"), [("rkc2-18", "heat:n=40"), ("ssp3-9", "advection:n=20")])
-def test_the_linear_bound_holds_on_normal_systems_only(method, problem):
+def test_the_linear_bound_holds_on_normal_systems(method, problem):
     run = harness.run(method, problem, steps=20)
     assert run.bound_holds
     assert (run.steps["accumulated_roundoff"] <= run.steps["linear_bound"]).all()
@@ -169,3 +170,69 @@ def test_a_prediction_is_computed_only_when_it_is_read():
     run = harness.run("dp54", "detest-a3", tol=1e-6)
     assert repr(run) and "prediction" not in vars(run)
     assert run.predicted_floor == predict_floor("dp54", "detest-a3", run.settings).tolerance > 0
+
+
+def clamped(t, y):
+    return [y[1], -y[0] - (0.3 * y[1] if y[1] > 0 else 0) + math.cos(2 * t)]
+
+
+@pytest.mark.parametrize(
+    ("method", "problem", "options"),
+    [
+        ("euler-extrap-12", "detest-d2", {"tol": 1e-11, "max_steps": 60}),
+        ("dop853", "detest-e3:t_end=5", {"rtol": 1e-12, "atol": 1e-12}),
+        ("rk4@compensated", "detest-b5", {"steps": 600, "precision": "float32"}),
+        ("dp54", "detest-d1", {"steps": 50, "precision": "float128"}),
+        ("rkc2-18", "heat:n=80", {"steps": 10}),
+        ("dp54", harness.problem(clamped, (0, 9), [1.0, 0.0]), {"tol": 1e-9}),
+    ],
+)
+def test_the_results_are_the_same_without_the_engine(method, problem, options, monkeypatch):
+    if not native.is_available():
+        pytest.skip("there is no engine")
+    monkeypatch.setattr(passes, "_LEAST_OPERATIONS", 0)
+    compiled = harness.run(method, problem, **options)
+    monkeypatch.setattr(native, "is_available", lambda: False)
+    plain = harness.run(method, problem, **options)
+    assert compiled.reference == f"{plain.reference}, compiled" and compiled.y_decimal == plain.y_decimal
+    for name in ERRORS:
+        assert getattr(compiled, name) == pytest.approx(getattr(plain, name), rel=1e-9, abs=0)
+    for name in MEASURED:
+        np.testing.assert_allclose(compiled.steps[name], plain.steps[name], rtol=1e-7)
+    noise = 1e-12 * compiled.eps * compiled.size
+    np.testing.assert_allclose(compiled.stages["residual"], plain.stages["residual"], rtol=1e-7, atol=noise)
+
+
+def test_the_quad_reference_is_binary128_and_needs_no_package():
+    quad, usual = (harness.run("rk4", "detest-d2", steps=50, reference=kind) for kind in ("quad", "auto"))
+    assert (quad.reference, quad.reference_bits) == ("quad, 113 bits", 113)
+    assert quad.roundoff_error == pytest.approx(usual.roundoff_error, rel=1e-12, abs=0)
+
+
+def upwind_with_inflow(t, u):
+    return 60 * (np.concatenate(([1 - t], u[:-1])) - u)
+
+
+@pytest.mark.parametrize(
+    ("method", "f", "y0", "options"),
+    [
+        # Every eigenvalue has |P| < 1 at this CFL number of 1.8, but errors grow by orders of magnitude.
+        ("euler", upwind_with_inflow, 1 + np.arange(1, 61) / 60, {"steps": 33}),
+        ("dp54", lambda t, y: [-y[0] + 1e4 * y[1], -y[1]], [0.0, 1 / 3], {"rtol": 1e-6}),
+        ("sdirk2", lambda t, y: [400 * y[1], -y[0] + math.cos(t)], [0.0, 1 / 3], {"steps": 40}),
+    ],
+)
+def test_the_linear_bound_holds_on_non_normal_systems(method, f, y0, options):
+    run = harness.run(method, harness.problem(f, (0, 1), y0), **options)
+    assert run.bound_holds
+    assert (run.steps["accumulated_roundoff"] <= run.steps["linear_bound"]).all()
+    if method == "euler":
+        by_eigenvalues = math.sqrt(len(y0)) * run.stages["contribution"].cumsum()
+        assert (run.steps["accumulated_roundoff"] > by_eigenvalues).any()
+
+
+@pytest.mark.parametrize(
+    "f", [lambda t, y: -t * y, lambda t, y: -abs(y), lambda t, y: -y if t < 0.5 else 9 * y]
+)
+def test_no_bound_is_claimed_unless_the_matrix_is_constant(f):
+    assert not harness.run("rk4", harness.problem(f, (0, 1), [1.0]), steps=3).bound_holds

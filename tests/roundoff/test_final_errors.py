@@ -1,0 +1,51 @@
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+
+import harness
+
+
+def pulse(t, y):
+    return -y + 100 * (1 < t < 1.01)
+
+
+@pytest.mark.parametrize("options", [{"rtol": 1e-10, "atol": 1e-12, "largest_step": 0.002}, {"rtol": 1e-3}])
+def test_the_global_error_includes_a_pulse_that_the_run_may_miss(options):
+    run = harness.run(
+        "dp54", harness.problem(pulse, (0, 2), [1.0]), controller="scipy", record="end", **options
+    )
+    exact = math.exp(-2) + 100 * (math.exp(1.01 - 2) - math.exp(-1))
+    assert run.global_error == pytest.approx(abs(run.y[0] - exact), rel=1e-4)
+
+
+def test_an_error_that_chaos_hides_is_unknown_and_never_small():
+    def jerk(t, y):
+        return [y[1], y[2], -0.6 * y[2] - y[1] + abs(y[0]) - 1]
+
+    run = harness.run("dp54", harness.problem(jerk, (0, 6000), [0.0, 0.0, 0.0]), tol=1e-3, record="end")
+    assert run.global_error is None
+    assert "not known" in " ".join(run.notes) and "too small" not in " ".join(run.notes)
+
+
+def test_a_changed_problem_gets_its_own_true_solution():
+    first = harness.problem(lambda t, y: -y * y, (0, 1), [1.0])
+    second = dataclasses.replace(first, initial=lambda arithmetic: arithmetic.numbers([3.0]))
+    for problem, exact in ((first, 1 / 2), (second, 3 / 4)):
+        run = harness.run("dp54", problem, tol=1e-10)
+        assert run.global_error == pytest.approx(abs(run.y[0] - exact), rel=1e-4)
+
+
+def test_nothing_that_is_read_later_depends_on_what_f_reads_by_then():
+    rate = np.array([1.0])
+    runs = [
+        harness.run("dp54", harness.problem(lambda t, y: -rate * y, (0, 1), [1.0]), tol=1e-8) for _ in "ab"
+    ]
+
+    def read(run):
+        return run.summary(), harness.budget(run).to_dict(), harness.growth(run, ensemble=3).to_dict()
+
+    before = read(runs[0])
+    rate *= 1000
+    assert read(runs[1]) == before
