@@ -29,12 +29,12 @@ class Figure(NamedTuple):
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """The shortest wall time of a few calls."""
+    """The least CPU time of a few calls."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = time.process_time()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return min(times)
 
 

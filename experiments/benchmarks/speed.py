@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
+from unittest import mock
 
 import mpmath
 import numpy as np
@@ -12,6 +13,8 @@ from scipy.integrate import RK45, solve_ivp
 import harness
 from experiments.benchmarks import baseline
 from experiments.benchmarks.measuring import Figure, seconds
+from harness.engine import native
+from harness.roundoff.reference.witness import WitnessCheck
 
 POINTS = 1000
 
@@ -47,12 +50,13 @@ class Case(NamedTuple):
     users_f: Callable[[float, Any], Any]
     steps: int
     baseline_steps: int
-    target: float
+    least_speedup: float | None
+    most_slowdown: float | None
 
 
 CASES = (
-    Case("euler-extrap-12", "detest-d2", kepler, users_kepler, 4000, 100, 6),
-    Case("rkc2-18", f"heat:n={POINTS}", heat, users_heat, 1000, 4, 15),
+    Case("euler-extrap-12", "detest-d2", kepler, users_kepler, 4000, 50, 60, None),
+    Case("rkc2-18", f"heat:n={POINTS}", heat, users_heat, 1000, 2, None, 12),
 )
 
 
@@ -74,30 +78,56 @@ def _compare(case: Case) -> Iterator[Figure]:
         lengths = [h] * case.baseline_steps
         return seconds(lambda: baseline.lockstep(scheme, case.f, y0, lengths, bits), 2) / len(lengths)
 
-    own = recorded(problem)
-    run, slow = runs[-1], looped(runs[-1].reference_bits)
-    yield Figure(f"{title}: the baseline at {run.reference_bits} bits", 1e3 * slow, "ms a step")
-    yield Figure(f"{title}: full recording", 1e3 * own, "ms a step")
-    yield Figure(f"{title}: against the baseline", slow / own, "times as fast", least=case.target)
+    start = np.array([float(Fraction(value)) for value in y0])
+    own, bits = recorded(problem), runs[-1].reference_bits
+    users, slow = recorded(harness.problem(case.users_f, (0, end), start)), looped(bits)
+    least, most = case.least_speedup, case.most_slowdown
+    yield Figure(f"{title}: the baseline at {bits} bits", 1e3 * slow, "ms per step")
+    yield Figure(f"{title}: full recording", 1e3 * own, "ms per step")
+    yield Figure(f"{title}: against the baseline", slow / own, "times as fast", least=least)
+    yield Figure(f"{title}: with a user's own f", slow / users, "times as fast", least=least and least / 2)
+    yield from _shares(title, lambda: harness.run(scheme, problem, steps=case.steps), slow * case.steps)
 
-    # The one-step passes may have had fewer bits than the baseline; here all three have the same.
     few = case.steps // 4
     shorter = harness.problem(f"{case.problem}{',' if ':' in case.problem else ':'}t_end={end / 4}")
-    kind = "quad" if run.reference.startswith("quad") else "mpfr"
-    uniform = recorded(shorter, few, reference=kind)
-    yield Figure(f"{title}: with every pass in {runs[-1].reference}", slow / uniform, "times as fast")
-
-    start = np.array([float(Fraction(value)) for value in y0])
-    users = recorded(harness.problem(case.users_f, (0, end / 4), start), few)
-    yield Figure(f"{title}: with a user's own f", looped(runs[-1].reference_bits) / users, "times as fast")
+    with mock.patch.object(native, "is_available", lambda: False):
+        briefest = harness.problem(f"{case.problem}{',' if ':' in case.problem else ':'}t_end={end / 50}")
+        without = recorded(briefest, case.steps // 50)
+    yield Figure(f"{title}: without the engine", slow / without, "times as fast")
 
     for peer, solve in _peers(scheme, case.f, start, end, few).items():
         if not np.allclose(solve(), _end_value(scheme, shorter, few), rtol=0, atol=1e-6):
             raise RuntimeError(f"{peer} does not solve the same problem.")
         plain = seconds(solve) / few
-        yield Figure(f"{title}: {peer}, no reference", 1e3 * plain, "ms a step")
+        yield Figure(f"{title}: {peer}, no reference", 1e3 * plain, "ms per step")
         if peer == _PLAIN:
-            yield Figure(f"{title}: full recording against that", own / plain, "times as slow")
+            yield Figure(f"{title}: full recording against that", own / plain, "times as slow", most=most)
+            yield Figure(
+                f"{title}: the same with a user's own f",
+                users / plain,
+                "times as slow",
+                most=most and 2 * most,
+            )
+
+
+def _shares(title: str, run: Callable[[], Any], baseline_seconds: float) -> Iterator[Figure]:
+    """The time inside the compiled code, which the arithmetic alone sets, and that of the witness."""
+    spent = {"engine": 0.0, "witness": 0.0}
+
+    def timed(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> None:
+            spent[name] += seconds(lambda: function(*arguments), 1)
+
+        return call
+
+    load = native.interpreter
+    with (
+        mock.patch.object(native, "interpreter", lambda words: timed("engine", load(words))),
+        mock.patch.object(WitnessCheck, "check", timed("witness", WitnessCheck.check)),
+    ):
+        total = seconds(run, 1)
+    yield Figure(f"{title}: the arithmetic alone", baseline_seconds / spent["engine"], "times as fast")
+    yield Figure(f"{title}: the witness's share", 100 * spent["witness"] / total, "%", most=10)
 
 
 _PLAIN = "a plain float64 loop on arrays"
