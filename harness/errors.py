@@ -36,20 +36,26 @@ def located(place: object) -> Iterator[None]:
 
 
 @contextmanager
-def reading(source: object) -> Iterator[None]:
-    """Like `located`. If the block succeeds, each assumption that it made becomes a warning."""
+def assuming(source: object) -> Iterator[None]:
+    """If the block succeeds, each assumption that it made becomes a warning about `source`."""
     token = _ASSUMPTIONS.set(made := list[str]())
     try:
-        with located(source):
-            yield
+        yield
     finally:
         _ASSUMPTIONS.reset(token)
     for assumption in dict.fromkeys(made):
         warn(f"{source}: {assumption}")
 
 
+@contextmanager
+def reading(source: object) -> Iterator[None]:
+    """Name a file in the errors and the assumptions of the block that reads it."""
+    with assuming(source), located(source):
+        yield
+
+
 def assume(assumption: str) -> None:
-    """Record what a reader had to guess, for the enclosing `reading`."""
+    """Record what a reader had to guess, for the enclosing `assuming`."""
     _ASSUMPTIONS.get([]).append(assumption)
 
 

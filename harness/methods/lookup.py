@@ -1,6 +1,7 @@
 """From what a user wrote for a method to its scheme."""
 
 import os
+import re
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any, TypeAlias
@@ -11,7 +12,7 @@ from harness.methods.forms.registry import FORMS, in_form
 from harness.methods.scheme import Scheme
 from harness.text import split_options
 
-# A name, a path, a Scheme, a mapping with A and b, a nodepy method or one of SciPy's solver classes.
+# A name, a path, a Scheme, a step function, a mapping with A and b, a nodepy method or a SciPy solver class.
 MethodLike: TypeAlias = Any
 
 _SCIPY_NAMES = {"rk23": "bs32", "rk45": "dp54"}
@@ -29,7 +30,11 @@ def as_scheme(method: MethodLike, form: str | None = None) -> Scheme:
     """
     if isinstance(method, str | os.PathLike):
         return _from_text(os.fspath(method) + (f"@{form}" if form else ""))
-    if not isinstance(method, Scheme):
+    if callable(method) and not (isinstance(method, type) or hasattr(method, "A")):
+        from harness.methods.steppers.function import from_step_function
+
+        method = from_step_function(method)
+    elif not isinstance(method, Scheme):
         from harness.methods.readers.objects import from_object
 
         method = from_object(method)
@@ -65,12 +70,21 @@ def is_file_name(stem: str) -> bool:
     return any(mark in name for mark in "./") or "\\" in stem or os.path.isfile(stem)  # noqa: PTH113
 
 
+def is_step_function(stem: str) -> bool:
+    """Whether a method, without its form, is written as `FILE.py:FUNCTION`."""
+    return bool(re.search(r"(?i)\.py:[^\W\d][\w.]*$", stem))
+
+
 def _from_text(text: str) -> Scheme:
     stem, form = split_form(text)
     if form is not None and form not in FORMS:
         raise unknown_name("form", form, FORMS)
     if not is_file_name(stem):
         return _built_in("".join(stem.split()), form)
+    if is_step_function(stem):
+        from harness.methods.steppers.function import from_file
+
+        return as_scheme(from_file(stem), form)
     from harness.methods.readers.files import read_method
 
     return as_scheme(read_method(stem), form)
