@@ -12,6 +12,8 @@ from .analysis.polynomials import polynomials as polynomials
 from .analysis.regions.sets import Segment as Segment
 from .analysis.summary import Analysis as Analysis
 from .analysis.summary import analyze as analyze
+from .blame.lines import blame_lines as blame_lines
+from .blame.result import Blame as Blame
 from .diagnosis.diagnose import diagnose as diagnose
 from .diagnosis.result import Diagnosis as Diagnosis
 from .errors import HarnessWarning as HarnessWarning

@@ -1,0 +1,1 @@
+"""The source lines of f that cause its rounding noise, and rewrites that remove it."""
