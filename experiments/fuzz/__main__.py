@@ -23,7 +23,8 @@ from typing import Any
 import atheris
 import numpy as np
 from openpyxl import Workbook
-from scipy.io import savemat
+from scipy.io import mmwrite, savemat
+from scipy.sparse import csr_array, save_npz
 
 ROOT = Path(__file__).parents[2]
 OUT = ROOT / "outputs" / "fuzz"
@@ -33,6 +34,7 @@ SLOW_SECONDS = 10
 # A sweep's own functions would go on to run the study, so its reader is called directly.
 with atheris.instrument_imports(include=["harness"], enable_loader_override=False):
     import harness
+    from harness.analysis.matrices.reading import as_matrix
     from harness.analysis.spectrum import read_spectrum
     from harness.methods.readers.files import read_method
     from harness.studies.study import make_study
@@ -40,6 +42,7 @@ with atheris.instrument_imports(include=["harness"], enable_loader_override=Fals
 _SUFFIXES = (".txt", ".csv", ".json", ".toml", ".rk", ".py", ".jl", ".m", ".c", ".f90", ".tex")
 TARGETS: list[tuple[str, Callable[[Path], Any]]] = [
     *((f"method{suffix}", read_method) for suffix in _SUFFIXES),
+    ("matrix.txt", as_matrix),
     ("spectrum.txt", read_spectrum),
     ("study.toml", lambda path: make_study(path, {})),
 ]
@@ -49,6 +52,7 @@ def seeds() -> Iterator[bytes]:
     """Each text in the readers' tests, for the readers that it may suit, and one file of each binary kind."""
     tests = {
         "methods/readers/test_*.py": range(len(_SUFFIXES)),
+        "analysis/matrices/test_matrix.py": [len(TARGETS) - 3],
         "analysis/test_spectrum.py": [len(TARGETS) - 2],
         "studies/test_study.py": [len(TARGETS) - 1],
     }
@@ -67,6 +71,9 @@ def seeds() -> Iterator[bytes]:
         yield b"\0" + file.getvalue()
     np.save(file := io.BytesIO(), [-1 + 2j])
     yield bytes([len(TARGETS) - 2]) + file.getvalue()
+    for write in (mmwrite, save_npz):
+        write(file := io.BytesIO(), csr_array(arrays["A"]))
+        yield bytes([len(TARGETS) - 3]) + file.getvalue()
 
 
 def read_one(data: bytes, folder: Path) -> None:
