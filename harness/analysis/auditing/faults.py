@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+from harness.analysis.auditing.mixups import find_mixups, mixup_fault
 from harness.analysis.auditing.nodes import Node, wrong_nodes
 from harness.analysis.auditing.residuals import FLOAT_ERROR, Residuals, completed, digits_of, sampled
 from harness.analysis.auditing.slots import entry_name, with_row_sums, with_tableau
@@ -36,7 +37,10 @@ def examine(written: Residuals, *, quick: bool) -> Findings:
     faults, current = [], written
     for _ in range(_MOST_TYPOS):
         searched = current.scheme.stages <= (MAX_QUICK_STAGES if quick else MAX_SEARCHED_STAGES)
-        if searched and (typo := find_typo(current)):
+        if mixups := find_mixups(current):
+            faults.append(mixup_fault(current, mixups))
+            current = mixups[0].mended
+        elif searched and (typo := find_typo(current)):
             faults.append(_typo_fault(current, typo))
             current = typo.mended
         elif swapped := _with_weights_swapped(current):

@@ -92,6 +92,11 @@ def _attempts(function: Any, ways: list[Reading]) -> Iterator[tuple[Any, Caller]
 
 def _traced(caller: Caller, name: str) -> Scheme:
     step = trace_step(caller, name)
+    if step.trace.has_repeats:
+        # A slip such as k1 for k2 repeats an operation, and can be found only if the two stay apart. That
+        # fails for code that evaluates f anew for each component.
+        with suppress(*_FAILURES):
+            step = trace_step(caller, name, keeps_repeats=True)
     scheme = scheme_of(step, name)
     distance = _checked(scheme, caller, name)
     if site := next((node.site for node in step.trace.nodes.values() if _is_library_sum(node.site)), None):

@@ -3,6 +3,7 @@
 import __future__
 
 import ast
+import inspect
 import io
 import linecache
 import sys
@@ -10,10 +11,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from functools import reduce
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 from harness.errors import InputError, unknown_name
+from harness.methods.steppers.classes import on_new_instance
 from harness.methods.steppers.signature import names_loaded
 from harness.shadow.origin import describe, is_library, place
 from harness.text import read_text
@@ -50,11 +52,15 @@ def loaded(spec: str) -> Iterator[tuple[Any, list[str]]]:
                 if defined
                 else InputError(f"{file} defines no function at its top level.")
             )
-        function = reduce(lambda owner, attribute: getattr(owner, attribute, None), name.split("."), module)
-        if not callable(function) or isinstance(function, type):
-            raise InputError(
-                f"{spec} is not a function. For a class, write a function step(f, t, y, h) that uses it."
-            )
+        *path, last = name.split(".")
+        owner = reduce(lambda outer, attribute: getattr(outer, attribute, None), path, module)
+        function = getattr(owner, last, None)
+        if not callable(function):
+            raise InputError(f"{spec} is not a function, a class or a method of a class.")
+        if isinstance(function, type):
+            function = on_new_instance(function, None, vars(module))
+        elif isinstance(owner, type) and isinstance(inspect.getattr_static(owner, last), FunctionType):
+            function = on_new_instance(owner, last, vars(module))
         yield function, failures
 
 

@@ -62,17 +62,35 @@ class Trace:
         nodes: Each distinct operation, in order of execution.
         measured: The nodes that went into a norm or another nonlinear function.
         comparison: The first place where the function compared a state with something.
+        places: For each operation and component, the instructions that performed it.
+        keeps_repeats: Whether an operation that is written twice has two nodes.
     """
 
     nodes: dict[tuple[Any, ...], Node] = field(default_factory=dict)
     measured: dict[Node, None] = field(default_factory=dict)
     comparison: Site | None = None
+    places: dict[tuple[Any, ...], dict[Any, int]] = field(default_factory=dict)
+    keeps_repeats: bool = False
+
+    @property
+    def has_repeats(self) -> bool:
+        return any(len(found) > 1 for found in self.places.values())
 
     def node(
-        self, operation: str, operands: tuple[Any, ...], weight: float, c: float, is_slope: bool
+        self,
+        operation: str,
+        operands: tuple[Any, ...],
+        weight: float,
+        c: float,
+        is_slope: bool,
+        component: int | None = None,
     ) -> Node:
-        """All components share the node of an operation."""
-        if (key := (operation, *operands)) not in self.nodes:
+        """All components share the node of an operation, though each may have its own source line."""
+        repeat = 0
+        if component is not None:
+            places = self.places.setdefault((operation, *operands, component), {})
+            repeat = places.setdefault(running_instruction(), len(places))
+        if (key := (operation, *operands, repeat * self.keeps_repeats)) not in self.nodes:
             self.nodes[key] = Node(operation, operands, weight, c, is_slope, current_site())
         return self.nodes[key]
 
@@ -103,7 +121,8 @@ class Symbol:
 
     def __neg__(self) -> Any:
         if isinstance(self, Component):
-            node = self.trace.node("-", (self.node,), -self.node.weight, -self.node.c, self.node.is_slope)
+            old = self.node
+            node = self.trace.node("-", (old,), -old.weight, -old.c, old.is_slope, self.index)
             return Component(-self.value, node, self.index, self.trace)
         return -1.0 * self
 
@@ -223,7 +242,8 @@ def _sum(sign: str, x: Any, y: Any, value: float) -> Symbol:
         return nonlinear(value, reason=_NEEDS_H)
     s, first, second = 1 if sign == "+" else -1, x.node, y.node
     weight, c = first.weight + s * second.weight, first.c + s * second.c
-    return Component(value, x.trace.node(sign, (first, second), weight, c, first.is_slope), x.index, x.trace)
+    node = x.trace.node(sign, (first, second), weight, c, first.is_slope, x.index)
+    return Component(value, node, x.index, x.trace)
 
 
 def _product(sign: str, x: Any, y: Any, value: float) -> Symbol:
@@ -244,7 +264,7 @@ def _product(sign: str, x: Any, y: Any, value: float) -> Symbol:
         return nonlinear(value, x, y)
     operands = (node, written) if vector is x else (written, node)
     is_slope = node.is_slope and not isinstance(factor, Time)
-    product = vector.trace.node(sign, operands, size * node.weight, size * node.c, is_slope)
+    product = vector.trace.node(sign, operands, size * node.weight, size * node.c, is_slope, vector.index)
     return Component(value, product, vector.index, vector.trace)
 
 

@@ -102,9 +102,9 @@ class _Recorder:
             self.named = len(self.trace.nodes)
 
 
-def trace_step(caller: Caller, name: str) -> TracedStep:
+def trace_step(caller: Caller, name: str, keeps_repeats: bool = False) -> TracedStep:
     """The first step that the function takes. It raises whatever the function does."""
-    reading, trace, size = caller.reading, Trace(), caller.size or 1
+    reading, trace, size = caller.reading, Trace(keeps_repeats=keeps_repeats), caller.size or 1
     recorder = _Recorder(trace, has_time=Role.T in reading.roles or reading.is_integrator)
     u = trace.node("u", (), 1.0, 0.0, is_slope=False)
     u.name = "u"

@@ -5,6 +5,7 @@ import pytest
 
 import harness
 from harness import HarnessWarning, InputError
+from harness.methods.program import SourceLine
 
 RK4 = """import numpy as np
 
@@ -36,6 +37,9 @@ def test_a_file_loads_without_doing_its_own_work(written, cli):
 @pytest.mark.parametrize(
     ("right", "wrong", "line"),
     [
+        ("h/2*k2", "h/2*k1", 6),
+        ("h*k3", "h*k2", 7),
+        ("2*k3", "2*k2", 8),
         ("2*k3", "3*k3", 8),
         ("2*k3", "k3", 8),
         ("h/6", "h/5", 8),
@@ -47,6 +51,19 @@ def test_a_file_loads_without_doing_its_own_work(written, cli):
 def test_the_audit_names_the_source_line(written, right, wrong, line):
     faults = harness.audit(written(RK4.replace(right, wrong))).faults
     assert faults and f"mine.py:{line}" in faults[0]
+
+
+def test_a_wrong_slope_is_named_and_mended(written):
+    found = harness.audit(written(RK4.replace("h/2*k2", "h/2*k1")))
+    assert "reads k1 where it should probably read k2" in found.faults[0]
+    assert found.repaired == harness.scheme(written(RK4))
+
+
+@pytest.mark.parametrize("name", ["ssp22", "ssp33", "heun3", "bs32", "rkc2-4", "rkc1-3", "ssp2-4"])
+def test_no_wrong_slope_is_found_in_a_right_method(name):
+    sound = harness.scheme(name)
+    sources = [SourceLine("mine.py", 1, "")] * len(sound.lines)
+    assert harness.audit(harness.Scheme(name, sound.lines, sources)).faults == ()
 
 
 def leapfrog(f, t, y, h):
