@@ -18,6 +18,8 @@ from harness.integration.linearised import TangentStep
 from harness.integration.norms import difference
 from harness.integration.settings import Settings
 from harness.integration.stepper import Stepper
+from harness.methods.catalogue import IMPLICIT_SAMPLES
+from harness.methods.lookup import forms_of
 
 WIDE = Mpfr(200)
 
@@ -86,11 +88,29 @@ def test_every_precision_and_iteration_reaches_its_own_rounding_level(problem, p
     assert np.abs(difference(Mpfr(300), run.u, exact.result)).max() < 8 * run.arithmetic.eps
 
 
+def stated_order(name):
+    family, _, stages = name.rpartition("-")
+    if family.startswith(("gauss", "radau", "lobatto")):
+        return 2 * int(stages) - {"gauss": 0, "radau": 1}.get(family, 2)
+    return {"backward-euler": 1, "trapezoid": 2}.get(name) or int(name[-1])
+
+
+@pytest.mark.parametrize("name", IMPLICIT_SAMPLES)
+def test_every_method_converges_at_its_order_in_every_form(name):
+    problem = harness.problem("detest-d2:t_end=1/64")
+    with WIDE.active():
+        exact = problem.exact(WIDE, WIDE.number(Fraction(1, 64)))
+    for form in forms_of(name):
+        ends = (solve(f"{name}@{form}", problem, steps=n, precision=200).u for n in (2, 4))
+        coarse, fine = (np.abs(difference(WIDE, u, exact)).max() for u in ends)
+        assert math.log2(coarse / fine) == pytest.approx(stated_order(name), abs=0.1), form
+
+
 @pytest.mark.parametrize(
     ("method", "order"),
     [("sdirk2", 2), ("kvaerno3", 3), ("sdirk4@butcher", 4), ("radau-3", 5), ("gauss-3", 6)],
 )
-def test_the_error_falls_at_the_methods_order(method, order):
+def test_the_order_holds_where_f_depends_on_time(method, order):
     errors = [abs(solve(method, "detest-a3:t_end=2", steps=n).u[0] - math.exp(math.sin(2))) for n in (16, 32)]
     assert math.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.25)
 

@@ -1,0 +1,1 @@
+"""How much of the error that an iteration leaves in the stages reaches the result."""
