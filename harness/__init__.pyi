@@ -13,7 +13,9 @@ from .analysis.regions.sets import Segment as Segment
 from .analysis.summary import Analysis as Analysis
 from .analysis.summary import analyze as analyze
 from .blame.lines import blame_lines as blame_lines
+from .blame.patching import scipy_function as scipy_function
 from .blame.result import Blame as Blame
+from .blame.result import Cost as Cost
 from .diagnosis.diagnose import diagnose as diagnose
 from .diagnosis.result import Diagnosis as Diagnosis
 from .errors import HarnessWarning as HarnessWarning
@@ -45,6 +47,9 @@ from .roundoff.growth import Growth as Growth
 from .roundoff.growth import growth as growth
 from .roundoff.lockstep import run as run
 from .roundoff.result import Run as Run
+from .solution.result import Event as Event
+from .solution.result import TrueValues as TrueValues
+from .solution.true_solution import true_values as true_values
 from .studies.results import Results as Results
 from .studies.results import load as load
 from .studies.results import save as save

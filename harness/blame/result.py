@@ -1,7 +1,9 @@
 """The lines of f that are blamed for its noise, and how they read as text."""
 
 import math
+import re
 from dataclasses import dataclass
+from html import escape
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -187,8 +189,25 @@ class Blame:
         """The verified rewrites as a unified diff. The user's files are never changed."""
         return self.patch
 
+    def to_html(self) -> str:
+        """What `str` gives, as a fragment of a page that needs no style sheet. All source is escaped."""
+        parts = [_paragraph(self.summary), _preformatted(self.annotated())]
+        parts += [_paragraph(self.remedy), _preformatted(self.patch.rstrip())]
+        return f'<div class="blame">{"".join(parts)}</div>'
+
+    def _repr_html_(self) -> str:
+        return self.to_html()
+
     def __str__(self) -> str:
         return "\n\n".join(filter(None, (self.summary, self.annotated(), self.remedy, self.patch.rstrip())))
+
+
+def _paragraph(text: str) -> str:
+    return text and "<p>{}</p>".format(re.sub("`([^`]*)`", r"<code>\1</code>", escape(text)))
+
+
+def _preformatted(text: str) -> str:
+    return text and f'<pre style="overflow-x: auto">{escape(text)}</pre>'
 
 
 def _digits(line: RhsLine) -> str:

@@ -94,6 +94,13 @@ def test_the_listing_marks_where_the_rounding_happens_and_where_it_is_exposed(lo
     )
 
 
+def test_source_stays_text_in_a_page(load):
+    page = blamed(load("def f(t, y):\n    return [(1e8 + y[0]) - 1e8]  # </pre><b>&\n")).to_html()
+    assert "<code>(1e8 + y[0]) - 1e8</code>" in page
+    assert page.count("# &lt;/pre&gt;&lt;b&gt;&amp;") == 3
+    assert "<b>" not in page
+
+
 def test_shares_match_the_variances_of_the_errors(load):
     f = load("""\
         def f(t, y):
