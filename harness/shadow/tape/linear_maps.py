@@ -1,20 +1,22 @@
 """Large linear maps, each of which is one step of a tape: constant matrices and Fourier transforms.
 
 A map is called on a sequence of `mpfr` numbers or nodes, and uses only their + − × and the current context.
+Its `circuit` holds the same operations in layers, for the compiled engine.
 """
 
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
-from itertools import chain, pairwise
+from itertools import pairwise
 from typing import Any
 
 import gmpy2
 import numpy as np
 
-from harness.arithmetic.base import Floats
+from harness.arithmetic.base import Array, Floats
 from harness.arithmetic.systems import Mpfr
+from harness.shadow.tape.circuits import Circuit, CircuitWriter, Steps, joined
 from harness.shadow.tape.operations import Fixed, Operation, wider
 from harness.shadow.tape.recording import Node, TapeRecorder, apply, rewritten
 from harness.shadow.tape.tape import Tape
@@ -24,8 +26,8 @@ _SEQUENTIAL_TERMS = 8
 # A map of fewer multiplications is recorded operation by operation, which keeps its small tape simple.
 _MIN_WHOLE = 256
 
-# A complex number as its real and imaginary parts.
-_Pair = tuple[Any, Any]
+# Complex numbers as their real and imaginary parts.
+_Pair = tuple[Steps, Steps]
 
 
 def total(terms: Any) -> Any:
@@ -69,6 +71,16 @@ class Matrix:
     def in_float64(self, x: Floats) -> Any:
         return self.matrix @ x
 
+    def circuit(self, _bits: int) -> Circuit:
+        writer, lengths = CircuitWriter(self.columns), np.diff(self.indptr)
+        entries, which = np.unique(self.data, return_inverse=True)
+        factors, inputs = writer.constants(entries.tolist())[which], writer.inputs[self.indices]
+        sums = writer.constants([0.0])[np.zeros(self.size, int)]
+        for length in np.unique(lengths[lengths > 0]).tolist():
+            terms = self.indptr[:-1][lengths == length] + np.arange(length)[:, None]
+            sums[lengths == length] = total(factors[terms] * inputs[terms])
+        return writer.finish(sums)
+
 
 @dataclass(frozen=True)
 class Fourier:
@@ -95,12 +107,10 @@ class Fourier:
         return 2 * self.count * self.count.bit_length()
 
     def __call__(self, x: Sequence[Any]) -> list[Any]:
-        if self.real and self.sign < 0:
-            return list(chain.from_iterable(_from_real(x)))
-        pairs = list(zip(x[::2], x[1::2], strict=True))
-        if self.real:
-            return _to_real(pairs, self.count)
-        return list(chain.from_iterable(_transform(pairs, self.sign)))
+        return self.circuit(gmpy2.get_context().precision)(x)
+
+    def circuit(self, bits: int) -> Circuit:
+        return _fourier_circuit(self, bits)
 
     def in_float64(self, x: Floats) -> Any:
         if self.real and self.sign < 0:
@@ -116,71 +126,93 @@ def _roots_of_unity(count: int, bits: int) -> list[Any]:
     return [wider(bits).root_of_unity(count, k) for k in range(count)]
 
 
-def root_of_unity(count: int, k: int) -> _Pair:
+def root_of_unity(count: int, k: int) -> tuple[Any, Any]:
     """exp(2πi k/count), for 0 ≤ k < count."""
     root = _roots_of_unity(count, gmpy2.get_context().precision)[k]
     return +root.real, +root.imag
 
 
-def _rotated(z: _Pair, k: int, count: int) -> _Pair:
-    """z exp(2πi k/count)."""
-    (a, b), k = z, k % count
-    if 4 * k % count == 0:
-        quarter = 4 * k // count
-        return z if quarter == 0 else (-b, a) if quarter == 1 else (-a, -b) if quarter == 2 else (b, -a)
-    c, s = root_of_unity(count, k)
-    return a * c - b * s, a * s + b * c
+@lru_cache(maxsize=16)
+def _fourier_circuit(fourier: Fourier, bits: int) -> Circuit:
+    count, sign = fourier.count, fourier.sign
+    writer = CircuitWriter(Fourier(count, -sign, fourier.real).size)
+    x, transforms = writer.inputs, _Transforms(writer, count, bits)
+    if fourier.real and sign > 0:
+        return writer.finish(transforms.to_real((x[::2], x[1::2])))
+    z = transforms.from_real(x) if fourier.real else transforms.of_complex((x[::2], x[1::2]), sign)
+    return writer.finish(joined(z, np.stack, -1))
 
 
-def _transform(x: list[_Pair], sign: int) -> list[_Pair]:
-    """The complex transform, by Cooley and Tukey's splitting on the smallest prime factor."""
-    count = len(x)
-    if count == 1:
-        return x
-    radix = next(p for p in range(2, count + 1) if count % p == 0)
-    parts = [_transform(x[r::radix], sign) for r in range(radix)]
-    if radix == 2:
-        pairs = [
-            (even, _rotated(odd, sign * k, count)) for k, (even, odd) in enumerate(zip(*parts, strict=True))
-        ]
-        return [(a + c, b + d) for (a, b), (c, d) in pairs] + [(a - c, b - d) for (a, b), (c, d) in pairs]
-    rows = (
-        [_rotated(part[k % len(part)], sign * r * k, count) for r, part in enumerate(parts)]
-        for k in range(count)
-    )
-    return [(total([a for a, _ in row]), total([b for _, b in row])) for row in rows]
+class _Transforms:
+    """Writes a transform of length `count`, and the shorter ones that it is made of."""
 
+    def __init__(self, writer: CircuitWriter, count: int, bits: int) -> None:
+        # Untangling turns by quarters too, and a count such as 6 has no quarter among its own roots.
+        self._count, self._turn = count, 2 * count if count % 4 == 2 else count
+        roots = _roots_of_unity(self._turn, bits)
+        self._cos, self._sin = (writer.constants([getattr(z, part) for z in roots]) for part in ("real", "imag"))
+        self._zero, self._half = writer.constants([0.0]), writer.constants([0.5])
 
-def _untangled(z: list[_Pair], sign: int) -> list[_Pair]:
-    """From z_0 ... z_m, the z_k + z*_(m−k) + sign i exp(sign πi k/m) (z_k − z*_(m−k)) for 0 < k < m.
+    def _rotated(self, z: _Pair, k: Array) -> _Pair:
+        """z exp(2πi k/turn). Quarter turns take no multiplication, so they keep infinities and zeros."""
+        (a, b), real, imag = z, z[0][:], z[1][:]
+        k = np.broadcast_to(k % self._turn, a.numbers.shape)
+        at = 4 * k % self._turn != 0
+        cos, sin = self._cos[k[at]], self._sin[k[at]]
+        real[at], imag[at] = a[at] * cos - b[at] * sin, a[at] * sin + b[at] * cos
+        first, second, third = (4 * k == quarter * self._turn for quarter in (1, 2, 3))
+        real[first], imag[first] = -b[first], a[first]
+        real[second], imag[second] = -a[second], -b[second]
+        real[third], imag[third] = b[third], -a[third]
+        return real, imag
 
-    It relates a real transform to a complex one of half the length (Numerical Recipes, section 12.3).
-    """
-    half, result = len(z) - 1, z.copy()
-    for k in range(1, half // 2 + 1):
-        (a, b), (c, d) = z[k], z[half - k]
-        real, imag = a + c, b - d
-        p, q = _rotated((a - c, b + d), sign * (2 * k + half), 4 * half)
-        result[half - k], result[k] = (real - p, q - imag), (real + p, imag + q)
-    return result[1:-1]
+    def of_complex(self, z: _Pair, sign: int) -> _Pair:
+        """Along the first axis, by Cooley and Tukey's splitting on the smallest prime factor."""
+        count, shape = len(z[0]), z[0].numbers.shape
+        if count == 1:
+            return z
+        radix = next(p for p in range(2, count + 1) if count % p == 0)
+        length, unit = count // radix, sign * self._turn // count
+        parts = self.of_complex((z[0].reshape(length, -1), z[1].reshape(length, -1)), sign)
+        a, b = (x.reshape(length, radix, -1) for x in parts)
+        if radix == 2:
+            c, d = self._rotated((a[:, 1], b[:, 1]), unit * np.arange(length)[:, None])
+            real, imag = joined([a[:, 0] + c, a[:, 0] - c]), joined([b[:, 0] + d, b[:, 0] - d])
+        else:
+            r, k = np.ogrid[:radix, :count]
+            real, imag = map(total, self._rotated((a[k % length, r], b[k % length, r]), (unit * r * k)[..., None]))
+        return real.reshape(*shape), imag.reshape(*shape)
 
+    def _untangled(self, z: _Pair, sign: int) -> _Pair:
+        """z_0 ... z_m with z_k + z*_(m−k) + sign i exp(sign πi k/m) (z_k − z*_(m−k)) for each 0 < k < m.
 
-def _from_real(x: Sequence[Any]) -> list[_Pair]:
-    zero = gmpy2.mpfr(0)
-    if len(x) % 2:
-        first, *others = _transform([(a, zero) for a in x], -1)[: len(x) // 2 + 1]
-        return [(first[0], zero), *others]
-    z = _transform(list(zip(x[::2], x[1::2], strict=True)), -1)
-    (a, b), half = z[0], gmpy2.mpfr(0.5)
-    return [(a + b, zero), *((p * half, q * half) for p, q in _untangled([*z, z[0]], -1)), (a - b, zero)]
+        It relates a real transform to a complex one of half the length (Numerical Recipes, section 12.3).
+        """
+        half, real, imag = len(z[0]) - 1, z[0][:], z[1][:]
+        k = np.arange(1, half // 2 + 1)
+        a, b, c, d = real[k], imag[k], real[half - k], imag[half - k]
+        even, odd = a + c, b - d
+        p, q = self._rotated((a - c, b + d), sign * (k * self._turn // self._count + self._turn // 4))
+        real[half - k], imag[half - k] = even - p, q - odd
+        real[k], imag[k] = even + p, odd + q
+        return real, imag
 
+    def from_real(self, x: Steps) -> _Pair:
+        zero, half = self._zero, self._count // 2
+        if self._count % 2:
+            a, b = self.of_complex((x, zero[np.zeros(len(x), int)]), -1)
+            return a[: half + 1], joined([zero, b[1 : half + 1]])
+        a, b = self.of_complex((x[::2], x[1::2]), -1)
+        p, q = (z[1:-1] * self._half for z in self._untangled((joined([a, a[:1]]), joined([b, b[:1]])), -1))
+        return joined([a[:1] + b[:1], p, a[:1] - b[:1]]), joined([zero, q, zero])
 
-def _to_real(z: list[_Pair], count: int) -> list[Any]:
-    if count % 2:
-        whole = [(z[0][0], gmpy2.mpfr(0)), *z[1:], *((a, -b) for a, b in z[:0:-1])]
-        return [a for a, _ in _transform(whole, 1)]
-    first, last = z[0][0], z[-1][0]
-    return list(chain.from_iterable(_transform([(first + last, first - last), *_untangled(z, 1)], 1)))
+    def to_real(self, z: _Pair) -> Steps:
+        a, b = z
+        if self._count % 2:
+            return self.of_complex((joined([a, a[:0:-1]]), joined([self._zero, b[1:], -b[:0:-1]])), 1)[0]
+        p, q = self._untangled(z, 1)
+        halved = joined([a[:1] + a[-1:], p[1:-1]]), joined([a[:1] - a[-1:], q[1:-1]])
+        return joined(self.of_complex(halved, 1), np.stack, -1)
 
 
 def mapped(linear: Matrix | Fourier, x: Sequence[Any]) -> list[Any]:
