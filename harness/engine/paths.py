@@ -7,7 +7,6 @@ from harness.engine.rhs import Schedule, schedule
 from harness.engine.words import MAX_WORDS
 from harness.problems.problem import Problem
 from harness.problems.tapes import tape_of
-from harness.shadow.tape.linear_maps import expanded
 
 # Trying a path that does not fit costs about a tenth of the step in MPFR.
 _MAX_PATHS = 4
@@ -26,8 +25,7 @@ class Paths:
         if self._misses < self._wait:
             return
         tape = tape_of(self._problem, *point(), bits=64 * MAX_WORDS)
-        scalar = tape and expanded(tape)
-        plan = None if scalar is None else schedule(scalar)
+        plan = None if tape is None else schedule(tape)
         self._misses = 0
         if plan is None or any(plan.is_like(known) for known in self.known):
             # An operation or a range is the obstacle, which is likely to stay.

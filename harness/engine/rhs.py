@@ -1,10 +1,9 @@
 """A tape of f as a subroutine of vector instructions."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,23 +12,16 @@ from harness.engine.assembler import Assembler, Vector
 from harness.engine.elementary import compiled_function, where
 from harness.engine.instructions import Op
 from harness.engine.words import RANGE, split_all
-from harness.shadow.tape.operations import Operation
+from harness.shadow.tape.circuits import Layer
+from harness.shadow.tape.linear_maps import flattened
 from harness.shadow.tape.tape import Tape
-
-
-class Layer(NamedTuple):
-    """m steps of a tape with the same operation, none of which needs another. `arguments` is (arity, m)."""
-
-    operation: Operation
-    steps: Array
-    arguments: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
     """A tape's operations in layers, each of which becomes one operation on vectors.
 
-    Steps are numbered as on the tape: 0 is t, and 1 to `size` are y.
+    Steps are numbered as on the tape: 0 is t, and 1 to `size` are y. Those inside linear maps come last.
     """
 
     size: int
@@ -45,20 +37,15 @@ class Schedule:
 
 
 def schedule(tape: Tape) -> Schedule | None:
-    """None if the tape has an operation that the engine lacks, or a constant beyond its range."""
-    depth, groups = [0] * len(tape.steps), defaultdict(list)
-    for step in tape.needed():
-        operation, arguments = tape.steps[step]
-        if arguments:
-            depth[step] = level = 1 + max(map(depth.__getitem__, arguments))
-            groups[level, operation].append((step, *arguments))
-    tables = [(key[1], np.array(groups[key]).T) for key in sorted(groups, key=lambda key: key[0])]
-    layers = [Layer(operation, table[0], table[1:]) for operation, table in tables]
-    if not all(compiled_function(layer.operation) for layer in layers):
+    """None if the tape has an operation that the engine lacks, a constant beyond its range, or a huge map."""
+    circuit, size = flattened(tape), len(tape.outputs)
+    if circuit is None or not all(compiled_function(layer.operation) for layer in circuit.layers):
         return None
-    if not all(abs(value) < RANGE for value in tape.constants.values()):
+    if not all(abs(value) < RANGE for value in circuit.constants.values()):
         return None
-    return Schedule(tape.inputs - 1, len(depth), layers, tape.constants, tape.guards, np.array(tape.outputs))
+    guards = dict(zip(circuit.outputs[size:].tolist(), tape.guards.values(), strict=True))
+    outputs = circuit.outputs[:size]
+    return Schedule(tape.inputs - 1, circuit.length, circuit.layers, circuit.constants, guards, outputs)
 
 
 class CompiledRhs:

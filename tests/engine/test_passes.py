@@ -23,6 +23,11 @@ def mixed(t, y):
     return force + np.roll(y, 1) * abs(y[0]) ** 1.5 - y.sum() / 7
 
 
+def transformed(t, y):
+    u, v = (np.fft.irfft(np.fft.rfft(x) * 1j, len(y)) for x in (y, y * y))
+    return u * v + np.tri(len(y)) @ y if u.sum() < 1 else y
+
+
 def switched(t, y):
     return [-y[0] if t < 0.55 else math.sin(y[0]), 1.0]
 
@@ -52,6 +57,7 @@ def gap(words, exact):
         ("ssp104", "linear:lambda=-0.1+2j"),
         ("dp54", harness.problem(mixed, (0, 1), np.linspace(0.1, 1, 5))),
         ("dp54", harness.problem(mixed, (0, 1), np.linspace(0.1, 1, 35))),
+        ("rk4", harness.problem(transformed, (0, 1), np.linspace(0.1, 1, 32))),
     ],
 )
 def test_steps_in_turn_and_side_by_side_agree_with_mpfr(method, problem, words):

@@ -219,6 +219,7 @@ EITHER = [
 ]  # fmt: skip
 REAL = [
     *(f"np.fft.rfft(x, {n})" for n in (None, 1, 2, 5, 9, 12, 64)),
+    *(f"np.fft.irfft(np.fft.rfft(x, {n}) * z[0], {n})[-40:]" for n in (43, 82)),
     "np.fft.rfftn(x.reshape(2, 3))",
     *(f"scipy.fftpack.{name}(x, {n})" for name in ("rfft", "irfft") for n in (None, 5, 8)),
     "np.interp(9 * x, [0.3, 2, 1], [1, 2, 4], period=3)",

@@ -22,7 +22,7 @@ class Layer(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Circuit:
-    """`length` numbered steps, of which the first are the inputs. Its operations are NumPy's + − ×."""
+    """`length` numbered steps, of which the first are the inputs."""
 
     length: int
     constants: dict[int, Any]
@@ -30,7 +30,7 @@ class Circuit:
     outputs: Array
 
     def __call__(self, x: Sequence[Any]) -> list[Any]:
-        """On `mpfr` numbers or nodes, in the current context."""
+        """On `mpfr` numbers or nodes, in the current context, if its operations are only + − ×."""
         values = np.empty(self.length, object)
         values[: len(x)] = np.fromiter(x, object, len(x))
         values[list(self.constants)] = list(map(gmpy2.get_context().plus, self.constants.values()))
@@ -55,7 +55,10 @@ class CircuitWriter:
 
     def record(self, operation: str, *arguments: "Steps") -> "Steps":
         """Note an operation on each entry. Arguments broadcast."""
-        operands, depth = np.broadcast_arrays(*(x.numbers for x in arguments)), max(x.depth for x in arguments)
+        operands, depth = (
+            np.broadcast_arrays(*(x.numbers for x in arguments)),
+            max(x.depth for x in arguments),
+        )
         numbers = self._new(operands[0].size)
         if numbers.size:
             self._layers[depth, operation].append(np.array([numbers, *(x.ravel() for x in operands)]))

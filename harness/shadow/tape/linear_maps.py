@@ -5,6 +5,7 @@ Its `circuit` holds the same operations in layers, for the compiled engine.
 """
 
 import operator
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
@@ -16,7 +17,7 @@ import numpy as np
 
 from harness.arithmetic.base import Array, Floats
 from harness.arithmetic.systems import Mpfr
-from harness.shadow.tape.circuits import Circuit, CircuitWriter, Steps, joined
+from harness.shadow.tape.circuits import Circuit, CircuitWriter, Layer, Steps, joined
 from harness.shadow.tape.operations import Fixed, Operation, wider
 from harness.shadow.tape.recording import Node, TapeRecorder, apply, rewritten
 from harness.shadow.tape.tape import Tape
@@ -25,6 +26,10 @@ from harness.shadow.tape.tape import Tape
 _SEQUENTIAL_TERMS = 8
 # A map of fewer multiplications is recorded operation by operation, which keeps its small tape simple.
 _MIN_WHOLE = 256
+# For a prime length p the plain sums take 8p² operations, and from here on a convolution takes fewer.
+_MAX_RADIX = 40
+# A longer circuit would take several hundred megabytes in the engine.
+_MAX_FLATTENED = 3_000_000
 
 # Complex numbers as their real and imaginary parts.
 _Pair = tuple[Steps, Steps]
@@ -103,7 +108,7 @@ class Fourier:
 
     @property
     def multiplications(self) -> int:
-        """Roughly, and for a count with small prime factors."""
+        """Roughly. A count with a large prime factor takes several times as many."""
         return 2 * self.count * self.count.bit_length()
 
     def __call__(self, x: Sequence[Any]) -> list[Any]:
@@ -143,14 +148,21 @@ def _fourier_circuit(fourier: Fourier, bits: int) -> Circuit:
     return writer.finish(joined(z, np.stack, -1))
 
 
+def _product(z: _Pair, w: _Pair) -> _Pair:
+    return z[0] * w[0] - z[1] * w[1], z[0] * w[1] + z[1] * w[0]
+
+
 class _Transforms:
     """Writes a transform of length `count`, and the shorter ones that it is made of."""
 
     def __init__(self, writer: CircuitWriter, count: int, bits: int) -> None:
+        self._writer, self._bits = writer, bits
         # Untangling turns by quarters too, and a count such as 6 has no quarter among its own roots.
         self._count, self._turn = count, 2 * count if count % 4 == 2 else count
         roots = _roots_of_unity(self._turn, bits)
-        self._cos, self._sin = (writer.constants([getattr(z, part) for z in roots]) for part in ("real", "imag"))
+        self._cos, self._sin = (
+            writer.constants([getattr(z, part) for z in roots]) for part in ("real", "imag")
+        )
         self._zero, self._half = writer.constants([0.0]), writer.constants([0.5])
 
     def _rotated(self, z: _Pair, k: Array) -> _Pair:
@@ -158,8 +170,7 @@ class _Transforms:
         (a, b), real, imag = z, z[0][:], z[1][:]
         k = np.broadcast_to(k % self._turn, a.numbers.shape)
         at = 4 * k % self._turn != 0
-        cos, sin = self._cos[k[at]], self._sin[k[at]]
-        real[at], imag[at] = a[at] * cos - b[at] * sin, a[at] * sin + b[at] * cos
+        real[at], imag[at] = _product((a[at], b[at]), (self._cos[k[at]], self._sin[k[at]]))
         first, second, third = (4 * k == quarter * self._turn for quarter in (1, 2, 3))
         real[first], imag[first] = -b[first], a[first]
         real[second], imag[second] = -a[second], -b[second]
@@ -172,6 +183,9 @@ class _Transforms:
         if count == 1:
             return z
         radix = next(p for p in range(2, count + 1) if count % p == 0)
+        if radix > _MAX_RADIX:
+            real, imag = self._by_convolution((z[0].reshape(count, -1), z[1].reshape(count, -1)), sign)
+            return real.reshape(*shape), imag.reshape(*shape)
         length, unit = count // radix, sign * self._turn // count
         parts = self.of_complex((z[0].reshape(length, -1), z[1].reshape(length, -1)), sign)
         a, b = (x.reshape(length, radix, -1) for x in parts)
@@ -180,8 +194,31 @@ class _Transforms:
             real, imag = joined([a[:, 0] + c, a[:, 0] - c]), joined([b[:, 0] + d, b[:, 0] - d])
         else:
             r, k = np.ogrid[:radix, :count]
-            real, imag = map(total, self._rotated((a[k % length, r], b[k % length, r]), (unit * r * k)[..., None]))
+            real, imag = map(
+                total, self._rotated((a[k % length, r], b[k % length, r]), (unit * r * k)[..., None])
+            )
         return real.reshape(*shape), imag.reshape(*shape)
+
+    def _by_convolution(self, z: _Pair, sign: int) -> _Pair:
+        """Bluestein's form, for columns of any length: 2jk = j² + k² − (k − j)² makes it a convolution."""
+        count, columns = z[0].numbers.shape
+        length, roots = 2 ** (2 * count - 2).bit_length(), _roots_of_unity(2 * count, self._bits)
+        chirp = [roots[sign * k * k % (2 * count)] for k in range(count)]
+        with gmpy2.context(wider(self._bits)):
+            kernel = [*chirp, *[gmpy2.mpc(0)] * (length - 2 * count + 1), *chirp[:0:-1]]
+            spectrum = Fourier(length, -1)([x / length for w in kernel for x in (w.real, -w.imag)])
+        factors = self._columns([w.real for w in chirp], [w.imag for w in chirp])
+        inner, padding = (
+            _Transforms(self._writer, length, self._bits),
+            np.zeros((length - count, columns), int),
+        )
+        a, b = (joined([x, self._zero[padding]]) for x in _product(z, factors))
+        transformed = inner.of_complex((a, b), -1)
+        a, b = inner.of_complex(_product(transformed, self._columns(spectrum[::2], spectrum[1::2])), 1)
+        return _product((a[:count], b[:count]), factors)
+
+    def _columns(self, real: list[Any], imag: list[Any]) -> _Pair:
+        return self._writer.constants(real)[:, None], self._writer.constants(imag)[:, None]
 
     def _untangled(self, z: _Pair, sign: int) -> _Pair:
         """z_0 ... z_m with z_k + z*_(m−k) + sign i exp(sign πi k/m) (z_k − z*_(m−k)) for each 0 < k < m.
@@ -240,3 +277,39 @@ def expanded(tape: Tape) -> Tape | None:
         recorder = TapeRecorder([None] * tape.inputs, merge=tape.merged)
         nodes = rewritten(tape, recorder, tape.needed(), rule)
         return recorder.finish(nodes[step] for step in tape.outputs)
+
+
+def flattened(tape: Tape) -> Circuit | None:
+    """The tape in layers, with those of each linear map in its place; None if that is too long.
+
+    The outputs are the tape's, and then its guards. Maps that are equal and independent share their layers.
+    """
+    depth, groups = [0] * len(tape.steps), defaultdict(list)
+    for step in tape.needed():
+        operation, arguments = tape.steps[step]
+        depth[step] = level = 1 + max(map(depth.__getitem__, arguments))
+        groups[level, operation].append((step, *arguments))
+    length, constants, layers = len(depth), dict(tape.constants), []
+    # An entry of a map is no step of its own, but another name for one inside the map.
+    number, entries = np.arange(length), {}
+    for (_, operation), group in sorted(groups.items(), key=lambda item: item[0][0]):
+        if type(operation) is Fixed and operation.name == "entry":
+            for step, vector in group:
+                number[step] = entries[vector][operation.parameter]
+            continue
+        table = number[np.array(group).T]
+        if (linear := map_of(operation)) is None:
+            layers.append(Layer(operation, table[0], table[1:]))
+            continue
+        if length + 2 * linear.multiplications * len(group) > _MAX_FLATTENED:
+            return None
+        inner = linear.circuit(tape.bits)
+        places = length + np.arange(inner.length * len(group)).reshape(inner.length, -1)
+        length, fixed = length + places.size, list(inner.constants)
+        places[: len(table) - 1], places[fixed] = table[1:], places[fixed, :1]
+        constants.update(zip(places[fixed, 0].tolist(), inner.constants.values(), strict=True))
+        layers += [
+            Layer(op, places[steps].ravel(), places[x].reshape(len(x), -1)) for op, steps, x in inner.layers
+        ]
+        entries.update(zip(table[0].tolist(), places[inner.outputs].T, strict=True))
+    return Circuit(length, constants, layers, number[[*tape.outputs, *tape.guards]])
