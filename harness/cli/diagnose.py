@@ -1,23 +1,25 @@
-"""`harness diagnose`: why a solve fails at this tolerance, and what cures it."""
+"""`harness diagnose`: how many digits of a solve are right, why it fails, and what cures it."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from harness.cli import options
 from harness.cli.output import command_line, emit
 
 if TYPE_CHECKING:
+    from harness.diagnosis.arguments import Request
     from harness.diagnosis.result import Diagnosis
-    from harness.methods.scheme import Scheme
-    from harness.problems.problem import Problem
+
+_METHOD = "A method of the harness or of solve_ivp. Leave it out for a script's own."
+_PROBLEM = "A name from `harness problems`, or a Python file."
 
 
 @options.with_settings(omit=("steps", "reference", "reference_bits", "record"))
 def command(
-    method: options.Method,
-    problem: options.ProblemName,
+    first: Annotated[str, Argument(metavar="[METHOD]", help=_METHOD)],
+    second: Annotated[str | None, Argument(metavar="PROBLEM", help=_PROBLEM, show_default=False)] = None,
     *,
     given: dict[str, Any],
     black_box: options.BlackBox = False,
@@ -26,36 +28,44 @@ def command(
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Say why a solve stalls, crawls or misses its tolerance, and try the cures."""
-    from harness.diagnosis.diagnose import diagnose_run
+    """Say how many digits of a solve are right, why it fails or is wrong, and try the cures."""
+    from harness.diagnosis.arguments import read_arguments
+    from harness.diagnosis.diagnose import diagnose_request
     from harness.errors import InputError
-    from harness.integration.settings import Settings
-    from harness.methods.lookup import as_scheme
-    from harness.problems.lookup import as_problem
 
-    if not given.keys() & {"tol", "rtol", "atol"}:
+    method, problem = (None, first) if second is None else (first, second)
+    has_tolerance = bool(given.keys() & {"tol", "rtol", "atol"})
+    if method is not None:
+        options.check_order(method)
+        # A method with a tolerance is a run of the harness, as in `harness run`, unless only SciPy has it.
+        if has_tolerance and method not in ("Radau", "BDF", "LSODA"):
+            given.setdefault("controller", "standard")
+    elif not problem.endswith(".py"):
+        raise InputError(
+            "Give a method and a problem, as in: dp54 detest-d2 --tol 1e-9. Or give a script alone."
+        )
+    request = read_arguments(problem, None, None, method, black_box, given)
+    if not (has_tolerance or request.is_script):
         raise InputError("Give the tolerance at which the solve fails: --tol, or --rtol with --atol.")
-    settings = Settings(**given)
-    options.check_order(method)
-    scheme, posed = as_scheme(method), as_problem(problem, black_box=black_box)
     if out is not None:
         from harness.studies.results import check_folder
 
         check_folder(out, overwrite=overwrite)
-    found = diagnose_run(scheme, posed, settings, remedies=remedies)
-    report = None if out is None else _store(found, scheme, posed, out, overwrite)
+    found = diagnose_request(request, remedies)
+    report = None if out is None else _store(found, request, out, overwrite)
     wrote = {} if report is None else {"report": report}
     emit(as_json, found.to_dict() | wrote, lambda: f"{found}\n\nWrote {report}" if report else str(found))
 
 
-def _store(found: "Diagnosis", scheme: "Scheme", problem: "Problem", out: Path, overwrite: bool) -> Path:
+def _store(found: "Diagnosis", request: "Request", out: Path, overwrite: bool) -> Path:
     from harness.diagnosis.diagnose import recorded
     from harness.reporting.html.report import write_report
+    from harness.studies.folder import claimed
     from harness.studies.results import save
 
-    run = recorded(found, scheme, problem)
-    stored = found.to_dict()
-    save(
-        run, out, overwrite=overwrite, command=command_line(), tables={"probe": found.probe}, diagnosis=stored
-    )
-    return write_report(out)
+    assert request.command is not None
+    run = recorded(found, request.command.method.scheme, request.command.problem)
+    with claimed(out):
+        tables, stored = {"probe": found.probe}, found.to_dict()
+        save(run, out, overwrite=overwrite, command=command_line(), tables=tables, diagnosis=stored)
+        return write_report(out)

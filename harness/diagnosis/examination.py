@@ -4,18 +4,21 @@ import importlib
 import pkgutil
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from harness.diagnosis import causes
 from harness.diagnosis.checks import CHECKS, Case, Finding, Stage
 from harness.diagnosis.measurements.noise import NoiseSample
 from harness.diagnosis.measurements.sampled_run import SampledRun
 from harness.diagnosis.result import Cause, Experiment
+from harness.diagnosis.subjects.subject import Subject
 from harness.integration.steps import Outcome
 
 for _module in pkgutil.iter_modules(causes.__path__):
     importlib.import_module(f"{causes.__name__}.{_module.name}")
 
 # Saves work only: a run is first checked after 3,000 attempts, unless five times as many would complete it.
-_FIRST_CHECK, _NEARLY_DONE = 3000, 5
+_FIRST_CHECK, NEARLY_DONE = 3000, 5
 
 
 @dataclass(frozen=True)
@@ -35,27 +38,73 @@ class Examination:
     @property
     def worst(self) -> NoiseSample | None:
         """Where rounding weighs most, if that was measured."""
-        return self.case.noise.worst if Stage.STEPS in self.stages else None
+        return self.case.noise.worst if Stage.STEPS in self.stages and self.case.subject.has_scheme else None
 
 
-def examine(run: SampledRun) -> Examination:
-    """Take as much of the run as is needed to show a cause, or as is affordable."""
-    if not run.settings.steps:
-        run.advance(min(_FIRST_CHECK, run.affordable // _NEARLY_DONE + 1))
-        long = run.outcome is Outcome.INTERRUPTED and run.projected > _NEARLY_DONE * run.tried
-        if long and (early := _run_checks(Case(run))).findings:
+def examine(subject: Subject, *, answer: bool = True) -> Examination:
+    """Without `answer`, only the steps are examined. A run of the harness is taken as far as is needed to
+    show a cause, or as is affordable.
+    """
+    run = subject.run
+    if not subject.is_scipy and not run.settings.steps:
+        run.advance(min(_FIRST_CHECK, run.affordable // NEARLY_DONE + 1))
+        if is_long(run) and (early := _run_checks(Case(subject, judges_answer=answer))).findings:
             return early
-    return _run_checks(Case(run.advance(run.affordable)))
+    run.advance(0 if subject.is_scipy else run.affordable)
+    return _run_checks(Case(subject, judges_answer=answer))
+
+
+def is_long(run: SampledRun) -> bool:
+    """Whether a run that was interrupted is far from its end."""
+    return run.outcome is Outcome.INTERRUPTED and run.projected > NEARLY_DONE * run.tried
+
+
+def _is_due(stage: Stage, case: Case, found: list[Finding]) -> bool:
+    if case.run.start == case.run.end:
+        return False
+    if stage is Stage.UNEXPLAINED:
+        return not found or (case.is_wrong and all(f.costs_only for f in found))
+    if case.run.settings.steps and stage > Stage.RUN_ENDS:
+        return False
+    if stage < Stage.MISSED:
+        return all(finding.lies_ahead for finding in found)
+    if (
+        not case.judges_answer
+        or (accuracy := case.accuracy) is None
+        or not all(f.lies_ahead or f.costs_only for f in found)
+    ):
+        return False
+    is_chaotic = (
+        accuracy.checked_until is not None
+        and accuracy.solution is not None
+        and accuracy.solution.limit == "sensitivity"
+    )
+    return accuracy.wrong or (stage is Stage.SENSITIVITY and is_chaotic)
+
+
+def _answered_part(case: Case) -> Case:
+    """A solve that did not reach its end is cut off at twice the time for which it was right."""
+    subject = case.subject
+    if subject.solve.succeeded or (holds := subject.accuracy.holds_until) is None:
+        return case
+    start, t = subject.call.t_span[0], subject.accuracy.t
+    later = t[min(int(np.searchsorted(np.abs(t - start), 2 * abs(holds - start), "right")), len(t) - 1)]
+    part = subject.changed(t_span=(start, float(later)))
+    return Case(part.as_original()) if part.solve.succeeded and part.accuracy.wrong else case
 
 
 def _run_checks(case: Case) -> Examination:
     found, experiments, checked, stages = list[Finding](), list[Experiment](), set[str](), []
-    for stage in Stage if case.run.start != case.run.end else ():
-        if not all(f.lies_ahead for f in found) or (case.run.settings.steps and stage > Stage.RUN_ENDS):
-            break
+    answered = None
+    for stage in Stage:
+        if not _is_due(stage, case, found):
+            continue
         stages.append(stage)
-        for at, cause, check in CHECKS:
-            if at is stage and not (found and stage is Stage.UNEXPLAINED) and (seen := check(case)):
+        if is_of_answer := Stage.MISSED <= stage < Stage.UNEXPLAINED:
+            answered = answered or _answered_part(case)
+        for at, cause, scheme, check in CHECKS:
+            applies = at is stage and scheme in (None, case.subject.has_scheme)
+            if applies and (seen := check(answered if answered and is_of_answer else case)):
                 checked.add(cause)
                 experiments += seen.experiments
                 found += [replace(seen.finding, cause=seen.finding.cause or cause)] if seen.finding else []

@@ -1,5 +1,6 @@
 """The result of a diagnosis."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
@@ -10,6 +11,8 @@ from harness.integration.settings import Settings
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from harness.solvers.result import Accuracy
 
 
 class Cause(StrEnum):
@@ -22,6 +25,14 @@ class Cause(StrEnum):
     STIFFNESS = "stiffness"
     SINGULARITY = "singularity"
     NON_FINITE = "non-finite"
+    SIDE_EFFECTS = "side-effects"
+    MISSED_FEATURE = "missed-feature"
+    LOOSE_TOLERANCE = "loose-tolerance"
+    SENSITIVITY = "sensitivity"
+    INTERPOLATION = "interpolation"
+    JACOBIAN = "jacobian"
+    SOLVER_ERROR = "solver-error"
+    STEP_LIMIT = "step-limit"
     UNDETERMINED = "undetermined"
 
 
@@ -66,10 +77,15 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Remedy:
-    """A change, and a shell command or Python call that makes it; a comment if there is none.
+    """A change to the solve. It is `verified` only if it was run, reached the end and cured the fault.
 
-    It is `verified` only if it was run and reached the end with no fault left. `steps` and `error` are then
-    that run's accepted steps and global error.
+    Attributes:
+        command: What makes the change: an edit of the user's call, a run of the harness, or a comment.
+        edit: The edit of the user's call of SciPy, where there is one.
+        steps: The accepted steps of the run that verified it, and `evaluations` its calls of f.
+        error: The error of that run: its largest for an edit, and at the end for a run of the harness.
+        digits: The correct digits of that run, and `digits_gained` those beyond the original solve's.
+        recommended: Whether it is the cheapest that has the digits asked for, or else has the most.
     """
 
     change: str
@@ -78,6 +94,11 @@ class Remedy:
     steps: int | None = None
     error: float | None = None
     note: str = ""
+    edit: str | None = None
+    digits: float | None = None
+    digits_gained: float | None = None
+    evaluations: int | None = None
+    recommended: bool = False
 
     @property
     def has_command(self) -> bool:
@@ -87,17 +108,26 @@ class Remedy:
     is_spelled = has_command  # its name in release 0.1.0
 
     def __str__(self) -> str:
-        error = "" if self.error is None else f", error {self.error:.1e}"
-        status = f"verified: {self.steps:,} steps{error}" if self.verified else "not verified"
+        figures = [] if self.digits is None else [f"{math.floor(10 * self.digits) / 10:.1f} digits"]
+        figures += [] if self.error is None else [f"error {self.error:.1e}"]
+        figures += [f"{self.steps or 0:,} steps"] + [f"{self.evaluations or 0:,} evaluations"] * bool(
+            self.evaluations
+        )
+        status = f"verified: {', '.join(figures)}" if self.verified else "not verified"
         return f"{self.change} ({'; '.join(filter(None, [status, self.note]))})"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Diagnosis:
-    """Why a solve fails at its tolerance, and what cures it. `print` it for the answer in words.
+    """How many digits of a solve are right, why it fails or is wrong, and what cures it.
+
+    `print` it for the answer in words.
 
     Attributes:
         remedies: The verified ones, cheapest first, and then the rest.
+        accuracy: The errors of what the solve returned; None for a run of the harness that did not complete.
+        rhs_lines: The source lines of a noisy f, worst first: `file`, `line`, `share` and `rewrite`.
+        settings: None if the arguments of a call could not be read as the settings of a run.
         tightest_tolerance: The tightest that this set-up can meet, in the units of `Settings.tolerance`.
         outcome: As for a run; "interrupted" if only a part of the run was needed or could be afforded.
         probe: The error estimate over the tolerance for single steps of size `h` from one state of the run:
@@ -110,12 +140,39 @@ class Diagnosis:
     tightest_tolerance: float | None
     method: str
     problem: str
-    settings: Settings
+    settings: Settings | None
     outcome: str
     t: float
     accepted: int
     rejected: int
     probe: "pd.DataFrame"
+    accuracy: "Accuracy | None" = None
+    rhs_lines: tuple[Mapping[str, Any], ...] = ()
+
+    @property
+    def max_error(self) -> float | None:
+        """The largest error in a value that the solve returned; None if it is not known."""
+        return self.accuracy and self.accuracy.max_error
+
+    @property
+    def correct_digits(self) -> float | None:
+        """−log10 of the largest error relative to its component's largest true size."""
+        return self.accuracy and self.accuracy.correct_digits
+
+    @property
+    def wrong(self) -> bool:
+        """Whether the answer has fewer than half of the digits asked for, or missed an event."""
+        return self.accuracy is not None and self.accuracy.wrong
+
+    @property
+    def headline(self) -> str:
+        """The answer in one sentence."""
+        return self.accuracy.headline if self.accuracy else self.evidence.what_happened
+
+    @property
+    def recommended(self) -> Remedy | None:
+        """The cheapest verified remedy that has the digits asked for, or else the one with the most."""
+        return next((remedy for remedy in self.remedies if remedy.recommended), None)
 
     @property
     def other_causes(self) -> tuple[str, ...]:
@@ -125,39 +182,62 @@ class Diagnosis:
     @property
     def summary(self) -> str:
         """The answer without its remedies, one paragraph per line."""
-        evidence = self.evidence
-        lines = [evidence.what_happened]
-        for i, finding in enumerate(evidence.findings):
-            lines.append(f"{'Also' if i else 'Cause'}: {finding.cause}. {finding.text}")
-        return "\n".join([*lines, *evidence.notes])
+        return "\n".join([*self._answer, *self._details])
+
+    @property
+    def _answer(self) -> list[str]:
+        by_component = [note for note in self.evidence.notes if note.startswith("Digits by component")]
+        findings = enumerate(self.evidence.findings)
+        causes = [f"{'Also' if i else 'Cause'}: {finding.cause}. {finding.text}" for i, finding in findings]
+        return [" ".join([self.headline, *by_component]), *causes]
+
+    @property
+    def _details(self) -> list[str]:
+        notes = [note for note in self.evidence.notes if not note.startswith("Digits by component")]
+        return [self.evidence.what_happened] * (self.accuracy is not None) + notes
+
+    @property
+    def _listed_remedies(self) -> list[tuple[str, str | None]]:
+        """Each in words and as a command, the recommended one first."""
+        ranked = sorted(self.remedies, key=lambda remedy: not remedy.recommended)
+        mark = "Recommended: " * (len(ranked) > 1)
+        return [
+            (f"{mark * r.recommended}{r}", (r.edit or r.command) if r.has_command else None) for r in ranked
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         """What `harness diagnose --json` prints."""
         return {
             "cause": str(self.cause),
             "other_causes": [str(cause) for cause in self.other_causes],
+            **{name: getattr(self, name) for name in ("headline", "max_error", "correct_digits", "wrong")},
+            "accuracy": self.accuracy and self.accuracy.to_dict(),
+            "rhs_lines": [dict(line) for line in self.rhs_lines],
             "summary": self.summary,
             "evidence": asdict(self.evidence),
             "remedies": [asdict(remedy) for remedy in self.remedies],
             "tightest_tolerance": self.tightest_tolerance,
             **{n: getattr(self, n) for n in ("method", "problem", "outcome", "t", "accepted", "rejected")},
-            "settings": self.settings.to_dict(),
+            "settings": self.settings and self.settings.to_dict(),
             "probe": self.probe.to_dict("list"),
         }
 
     def __str__(self) -> str:
-        listed = [f"{i}. {r}" + f"\n   {r.command}" * r.has_command for i, r in enumerate(self.remedies, 1)]
-        heading = "Remedies, cheapest first:" if len(listed) > 1 else "Remedy:"
-        remedies = ["\n".join([heading, *listed])] if listed else []
-        return "\n\n".join([*self.summary.split("\n"), *remedies])
+        remedies = enumerate(self._listed_remedies, 1)
+        listed = [f"{i}. {text}" + f"\n   {command}" * bool(command) for i, (text, command) in remedies]
+        heading = "Remedies:" if len(listed) > 1 else "Remedy:"
+        return "\n\n".join([*self._answer, *["\n".join([heading, *listed])] * bool(listed), *self._details])
 
     def __repr__(self) -> str:
         return f"<Diagnosis of {self.method} on {self.problem}: {self.cause}>"
 
     def _repr_html_(self) -> str:
-        paragraphs = "".join(f"<p>{escape(line)}</p>" for line in self.summary.split("\n"))
-        items = "".join(
-            f"<li>{escape(str(r))}{f'<pre>{escape(r.command)}</pre>' * r.has_command}</li>"
-            for r in self.remedies
+        answer, details = (
+            "".join(f"<p>{escape(line)}</p>" for line in part) for part in (self._answer, self._details)
         )
-        return f"<h4>Diagnosis: {self.cause}</h4>{paragraphs}" + (f"<ol>{items}</ol>" if items else "")
+        items = "".join(
+            f"<li>{escape(text)}{f'<pre>{escape(command)}</pre>' if command else ''}</li>"
+            for text, command in self._listed_remedies
+        )
+        folded = f"<details><summary>Details</summary>{details}</details>" * bool(details)
+        return f"<h4>Diagnosis: {self.cause}</h4>{answer}{f'<ol>{items}</ol>' * bool(items)}{folded}"

@@ -5,8 +5,6 @@ Where error estimates were recorded, `controller.noise_limits_step` decides.
 
 import math
 
-from harness.integration.controller import noise_limits_step as noise_limits_step
-
 # Steps per decade of tolerance grow by 10**(1/k) under truncation, which is at most 3.2 for k ≥ 2, and by 10
 # under noise that is proportional to h. This lies between the two.
 NOISE_LIMITED_GROWTH = 4.0

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.integration.controller import SAFETY, error_order
-from harness.prediction.noise_limit import noise_limits_step, steps_grow_as_under_noise
+from harness.integration.controller import SAFETY, error_order, noise_limits_step
+from harness.prediction.noise_limit import steps_grow_as_under_noise
 from harness.reporting.views import RunView, grouped, named_series
 from harness.studies.store import FAILED
 

@@ -18,7 +18,8 @@ from harness.diagnosis.causes import (
     time_resolution,
 )
 from harness.diagnosis.checks import Case, Checked, Finding, Stage, check
-from harness.diagnosis.measurements.sampled_run import SampledRun
+from harness.diagnosis.subjects.commands import RunCommand
+from harness.diagnosis.subjects.scheme_run import SchemeRun
 from harness.integration.settings import Settings
 
 
@@ -29,13 +30,16 @@ def _quiet():
 
 
 def case_of(f, t_span=(0, 1), y0=(1.0,), method="dp54", **settings):
-    run = SampledRun(harness.scheme(method), harness.problem(f, t_span, y0), Settings(**settings))
-    return Case(run.advance(600))
+    problem = harness.problem(f, t_span, y0)
+    subject = SchemeRun(RunCommand.of(harness.scheme(method), problem, Settings(**settings), None))
+    subject.run.advance(600)
+    return Case(subject)
 
 
 def test_a_sound_run_passes_every_check():
     case = case_of(lambda t, y: -y, tol=1e-8)
-    assert [seen.finding for _, _, one in checks.CHECKS if (seen := one(case)) and seen.finding] == []
+    of_steps = [entry.function for entry in checks.CHECKS if entry.stage < Stage.MISSED]
+    assert [seen.finding for one in of_steps if (seen := one(case)) and seen.finding] == []
 
 
 def test_the_stability_limit_of_dp54_is_at_minus_3_3():
@@ -93,5 +97,5 @@ def test_a_new_cause_needs_only_a_finding_and_a_check():
     try:
         found = harness.diagnose("detest-a1", tol=1e-6)
     finally:
-        checks.CHECKS.remove((Stage.STEPS, "long-span", long_span))
+        checks.CHECKS.remove((Stage.STEPS, "long-span", None, long_span))
     assert "Cause: long-span. The span is 20 long." in found.summary

@@ -50,10 +50,10 @@ def audit_if_inexact(scheme: Scheme) -> Audit | None:
     return audited if audited.faults or audited.accurate_digits is not None else None
 
 
-@check(Cause.COEFFICIENTS, Stage.STEPS)
+@check(Cause.COEFFICIENTS, Stage.STEPS, scheme=True)
 def harmful_coefficients(case: Case) -> Checked:
     """Compare the method, in exact arithmetic, with what it should have been."""
-    if (found := audit_if_inexact(case.run.scheme)) is None:
+    if case.subject.is_scipy or (found := audit_if_inexact(case.run.scheme)) is None:
         return Checked(None, [Experiment("the audit", "no faults; the coefficients are exact")])
     steps, digits = case.steps, found.accurate_digits
     points = case.run.checkpoints(min(_CHECKPOINTS, steps.affordable_checkpoints))

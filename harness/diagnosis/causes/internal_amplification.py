@@ -36,7 +36,7 @@ class Amplification(Finding):
     by_lines: bool
 
 
-@check(Cause.INTERNAL_AMPLIFICATION, Stage.STEPS)
+@check(Cause.INTERNAL_AMPLIFICATION, Stage.STEPS, scheme=True)
 def amplified_rounding(case: Case) -> Checked | None:
     if (sources := case.noise.sources) is None or case.unresolved:
         return None if sources else Checked()
@@ -44,7 +44,7 @@ def amplified_rounding(case: Case) -> Checked | None:
     return _explained(case.run.scheme, sources.t, sources.h, noise, sources.least, sources.precedence(noise))
 
 
-@check(Cause.INTERNAL_AMPLIFICATION, Stage.ROUGH_F)
+@check(Cause.INTERNAL_AMPLIFICATION, Stage.ROUGH_F, scheme=True)
 def amplified_rounding_of_a_black_box(case: Case) -> Checked | None:
     if (rough := case.roughness) is None or not (rough.is_rounding and rough.plain):
         return None

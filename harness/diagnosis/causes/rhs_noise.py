@@ -8,11 +8,24 @@ from harness.arithmetic.sources import Source
 from harness.diagnosis.checks import Case, Checked, Finding, Stage, check
 from harness.diagnosis.measurements.noise import STANDS_OUT
 from harness.diagnosis.measurements.roughness import LOOSER
+from harness.diagnosis.measurements.slope_noise import SUSPECT, upper_quartile
 from harness.diagnosis.measurements.step_experiments import Rounded
 from harness.diagnosis.result import Cause, Experiment
+from harness.diagnosis.subjects.comparison import (
+    cures,
+    experiment,
+    passes,
+    scaled,
+    speedup,
+    work_to_beat,
+)
+from harness.diagnosis.subjects.scipy_solve import ScipySolve
+from harness.solvers.solve import Status
 
 # Calls of f that are compared. By convention, a range below half the tolerance per step is harmless.
 _REPEATS, _HARMLESS = 8, 0.5
+# A tolerance 100 times looser saves at most 100^(1/3) = 4.6 in steps on a smooth f, from order 2 on.
+_FAR_LOOSER = 100.0
 
 
 class Cancellation(Finding):
@@ -20,6 +33,15 @@ class Cancellation(Finding):
     h: float
     noise: float
     ideal_noise: float
+
+
+class NoisyF(Finding):
+    """h times the error in f is `noise` tolerances. Without it, there are `saving` times fewer steps."""
+
+    t: float
+    h: float
+    noise: float
+    saving: float
 
 
 class RoughF(Finding):
@@ -53,7 +75,7 @@ def random_f(case: Case) -> Checked | None:
     return Checked(finding if noise >= _HARMLESS else None, [experiment])
 
 
-@check(Cause.RHS_NOISE, Stage.STEPS)
+@check(Cause.RHS_NOISE, Stage.STEPS, scheme=True)
 def cancellation(case: Case) -> Checked | None:
     if (found := case.noise.sources) is None or case.unresolved:
         return None if found else Checked()
@@ -65,7 +87,7 @@ def cancellation(case: Case) -> Checked | None:
     return Checked(Cancellation(found.t, found.h, noise, ideal, excess=own, precedence=rank))
 
 
-@check(Cause.RHS_NOISE, Stage.ROUGH_F)
+@check(Cause.RHS_NOISE, Stage.ROUGH_F, scheme=True)
 def rough_f(case: Case) -> Checked | None:
     if (rough := case.roughness) is None:
         return None
@@ -73,3 +95,26 @@ def rough_f(case: Case) -> Checked | None:
     finding = RoughF(case.run.user_time(rough.point.t), rough.scatter, rough.slope, rough.saving)
     experiment = Experiment(f"a tolerance {LOOSER:g} times looser", result)
     return Checked(None if rough.is_jump or rough.is_rounding else finding, [experiment])
+
+
+@check(Cause.RHS_NOISE, Stage.STEPS, scheme=False)
+def noise_in_values(case: Case) -> Checked | None:
+    """The solver runs again on a correctly rounded f, or for a black box at a far looser tolerance."""
+    subject, worst = case.subject, upper_quartile(case.slope_noise, "inside")
+    if not isinstance(subject, ScipySolve) or worst is None:
+        return None
+    if worst.inside < max(SUSPECT, STANDS_OUT * worst.ideal):
+        return Checked()
+    t, h = case.run.user_time(worst.point.t), worst.point.h
+    if subject.problem.black_box:
+        other = subject.changed(**scaled(subject, _FAR_LOOSER), evaluations=work_to_beat(subject))
+        saving = speedup(subject, other)
+        cured = saving >= _FAR_LOOSER**0.5 or (
+            subject.solve.status is Status.FAILED and passes(subject, other)
+        )
+        change, finding = other.spell(), NoisyF(t, h, worst.inside, saving, precedence=1)
+    else:
+        other = subject.changed(f=subject.exact_f, evaluations=work_to_beat(subject))
+        cured, change = cures(subject, other), "a correctly rounded f"
+        finding = NoisyF(t, h, worst.inside, speedup(subject, other), precedence=1)
+    return Checked(finding if cured else None, [experiment(change, other, cured)])

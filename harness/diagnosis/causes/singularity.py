@@ -4,17 +4,22 @@ from fractions import Fraction
 
 from harness.diagnosis.causes.stiffness import StabilityLimit, stability_limit
 from harness.diagnosis.checks import Case, Checked, Finding, Stage, check
-from harness.diagnosis.measurements.breakdown import GROWTH, tighter_run
+from harness.diagnosis.measurements.breakdown import PAST, TIGHTER
 from harness.diagnosis.measurements.sampled_run import SampledRun
 from harness.diagnosis.result import Cause, Experiment
+from harness.diagnosis.subjects.comparison import scaled
+from harness.diagnosis.subjects.subject import Subject
 from harness.integration.steps import Outcome
+
+# The work limit of a tighter solve.
+_EVALUATIONS = 100_000
 
 
 class Singularity(Finding):
     t: float
+    kind: str
     size: float
     slope: float
-    blows_up: bool
     stepped_over: bool
 
 
@@ -51,31 +56,32 @@ def singular(case: Case) -> Checked:
     ]
     if end is None or not end.singular:
         return Checked(None, experiments)
-    blows_up, later = bool(end.size > GROWTH * run.sizes.max()), not ending.stops_run
-    return Checked(
-        Singularity(t, end.size, end.slope, blows_up, run.completed, lies_ahead=later), experiments
+    over = run.completed or abs(run.last.t - run.start) > PAST * abs(end.t - run.start)
+    finding = Singularity(
+        t, end.kind, end.size, end.slope, over, lies_ahead=not ending.stops_run, precedence=3
     )
+    return Checked(finding, experiments)
 
 
 @check(Cause.SINGULARITY, Stage.SOLUTION_ENDS)
 def spurious_breakdown(case: Case) -> Checked | None:
     if case.ending is None or (spurious := case.ending.spurious) is None:
         return None
-    kind, rerun = "blow-up" if spurious.singular else "domain", tighter_run(case.run, spurious.t)
+    kind, rerun = "blow-up" if spurious.singular else "domain", _tighter_run(case.subject, spurious.t)
     return _spurious(case.run, spurious.t, kind, case.run.user_time(case.ending.restart), rerun)
 
 
-@check(Cause.SINGULARITY, Stage.RUN_ENDS)
+@check(Cause.SINGULARITY, Stage.RUN_ENDS, scheme=True)
 def spurious_close_approach(case: Case) -> Checked | None:
     """If t itself were too coarse, a tighter tolerance would stop no later."""
     run = case.run
-    if run.outcome is not Outcome.STALLED or not run.integrator.accepted or not case.unresolved:
+    if run.outcome is not Outcome.STALLED or not run.stream.accepted or not case.unresolved:
         return None
-    rerun = tighter_run(run, run.last.t)
+    rerun = _tighter_run(case.subject, run.last.t)
     return _spurious(run, run.last.t, "close approach", None, rerun) if rerun else None
 
 
-@check(Cause.SINGULARITY, Stage.ROUGH_F)
+@check(Cause.SINGULARITY, Stage.ROUGH_F, scheme=True)
 def chatter(case: Case) -> Checked | None:
     if (rough := case.roughness) is None or not rough.is_jump:
         return None
@@ -83,11 +89,25 @@ def chatter(case: Case) -> Checked | None:
     return Checked(Chatter(t, rough.jump, rough.scatter, rough.slope, rough.saving))
 
 
+def _tighter_run(subject: Subject, t: Fraction) -> Subject | None:
+    """The same solve at a tighter tolerance, if that takes it well past the time t."""
+    start = subject.call.t_span[0]
+    beyond = start + PAST * (subject.run.user_time(t) - start)
+    for factor in TIGHTER:
+        other = subject.changed(**scaled(subject, factor), evaluations=_EVALUATIONS)
+        if other.solve.succeeded or abs(other.solve.reached - start) > abs(beyond - start):
+            return other
+    return None
+
+
 def _spurious(
-    run: SampledRun, end: Fraction, kind: str, restart: float | None, rerun: SampledRun | None
+    run: SampledRun, end: Fraction, kind: str, restart: float | None, rerun: Subject | None
 ) -> Checked:
-    t, (stiff, experiments) = run.user_time(end), stability_limit(rerun) if rerun else (None, [])
+    t, (stiff, experiments) = (
+        run.user_time(end),
+        stability_limit(rerun.run) if rerun and rerun.has_scheme else (None, []),
+    )
     cause = Cause.STIFFNESS if stiff else Cause.NON_FINITE if kind == "domain" else Cause.SINGULARITY
-    tolerance = rerun.asked.tolerance if rerun else None
+    tolerance = rerun.run.asked.tolerance if rerun else None
     finding = SpuriousBlowUp(t, kind, restart, tolerance, stiff, cause=cause, precedence=1.0)
     return Checked(finding, [Experiment("a more accurate solve", f"passes t = {t:.9g}", True), *experiments])

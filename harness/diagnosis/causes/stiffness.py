@@ -10,14 +10,26 @@ from harness.arithmetic.base import Floats, to_floats
 from harness.diagnosis.checks import Case, Checked, Finding, Stage, check
 from harness.diagnosis.measurements.sampled_run import Checkpoint, SampledRun
 from harness.diagnosis.result import Cause, Experiment
+from harness.diagnosis.subjects.comparison import (
+    experiment,
+    speedup,
+    work_to_beat,
+)
+from harness.diagnosis.subjects.scipy_solve import uses_jacobian
+from harness.integration.controller import error_order
 from harness.integration.jacobian import Jacobian
 from harness.integration.norms import ErrorNorm
 from harness.integration.spectrum import eigenvalues
 from harness.methods.scheme import Scheme
 
 # The thresholds of this file are conventions, checked on the planted cases of experiments/diagnosis.
-# Fewer stability-limited steps than this cost too little to matter. The other two limit the work.
-_HARMFUL_STEPS, _CHECKPOINTS, _ATTEMPTS = 120, 7, 40
+# Stability-limited steps count from 15 on, as in Hairer's DOPRI5, while the solution moves. Once it has come
+# to rest every explicit method is held at its limit, and that counts only from 120 steps on.
+_LEAST_STEPS, _LEAST_STEPS_AT_REST = 15, 120
+# Work limits.
+_CHECKPOINTS, _ATTEMPTS = 7, 40
+# Adams methods of high order are stable only up to |hλ| ≈ 0.1. A stiff method must save this factor in steps.
+_STIFF_SAVING = 3.0
 # No stability region ends this close to the origin. A mode with Re λ > 0.1|λ| really grows, and one with
 # Re λ < −0.3|λ| dies out within a period.
 _LEAST_Z, _GROWING, _DAMPED = 0.1, 0.1, -0.3
@@ -40,6 +52,15 @@ class StabilityLimit(Finding):
     share_of_steps: float
 
 
+class NonstiffMethod(Finding):
+    """A method for stiff problems saves the factor `saving` in steps."""
+
+    eigenvalue: complex
+    h: float
+    z: complex
+    saving: float
+
+
 class UnstableFixedSteps(Finding):
     t: float
     eigenvalue: complex
@@ -47,15 +68,15 @@ class UnstableFixedSteps(Finding):
     z: complex
 
 
-@check(Cause.STIFFNESS, Stage.STEPS)
+@check(Cause.STIFFNESS, Stage.STEPS, scheme=True)
 def stability_limited_steps(case: Case) -> Checked | None:
-    return None if case.unresolved else Checked(*stability_limit(case.run))
+    return None if case.unresolved or case.run.scheme.is_implicit else Checked(*stability_limit(case.run))
 
 
 @check(Cause.STIFFNESS, Stage.UNSTABLE)
 def unstable_fixed_steps(case: Case) -> Checked | None:
     """The first mode that the equation damps and the steps magnify."""
-    if not ((run := case.run).settings.steps and run.stuck):
+    if not ((run := case.run).settings.steps and (run.stuck or case.is_wrong)):
         return None
     h, jacobian = run.span / run.settings.steps, Jacobian(run.problem)
     for point in run.kept:
@@ -65,22 +86,50 @@ def unstable_fixed_steps(case: Case) -> Checked | None:
     return Checked()
 
 
+@check(Cause.STIFFNESS, Stage.STEPS, scheme=False)
+def stiff_method_saves_steps(case: Case) -> Checked | None:
+    """For VODE's Adams methods and its iteration without a Jacobian, and for a user's own solver class."""
+    subject, run = case.subject, case.run
+    is_bdf = subject.call.method_name.lower() in (
+        "lsoda",
+        "radau",
+        "bdf",
+    ) or subject.call.method_name.endswith("-bdf")
+    if subject.steps < _LEAST_STEPS_AT_REST or (
+        is_bdf and ("vode" not in subject.call.method_name or uses_jacobian(subject.solve))
+    ):
+        return None
+    sign, jacobian = math.copysign(1.0, run.span), Jacobian(run.problem)
+    modes = [(point, sign * _dominant_eigenvalue(jacobian, point)) for point in run.checkpoints(_CHECKPOINTS)]
+    fast = [(p.h, m) for p, m in modes if abs(m) * p.h >= _LEAST_Z and m.real < _DAMPED * abs(m)]
+    if 2 * len(fast) < len(modes) or not fast:
+        return Checked()
+    other = subject.changed(method=subject.methods[1][0], evaluations=work_to_beat(subject))
+    (h, mode), saving = fast[len(fast) // 2], speedup(subject, other)
+    finding = NonstiffMethod(sign * mode, h, h * mode, saving, costs_only=True)
+    cured = saving >= _STIFF_SAVING
+    return Checked(finding if cured else None, [experiment(other.spell(), other, cured)])
+
+
 def stability_limit(run: SampledRun) -> tuple[StabilityLimit | None, list[Experiment]]:
     """A finding if stability limits the step at half of the checkpoints or more."""
-    if run.projected < _HARMFUL_STEPS:
+    if run.projected < _LEAST_STEPS:
         return None, []
     points, jacobian = run.checkpoints(_CHECKPOINTS if run.affordable > 1000 else 1), Jacobian(run.problem)
     sign = math.copysign(1.0, run.span)
     modes = [(point, sign * _dominant_eigenvalue(jacobian, point)) for point in points]
     limits = [(mode, point.h, *loose) for point, mode in modes if (loose := _limited(run, point, mode))]
     share = len(limits) / len(points)
-    if share < 0.5 or share * run.projected < _HARMFUL_STEPS:
-        result = (
-            f"|hλ| is {median(abs(mode) * p.h for p, mode in modes):.2g}; stability does not set the step"
-        )
+    moving = sum(limit[-1] for limit in limits) / len(points)
+    if share < 0.5 or not (
+        share * run.projected >= _LEAST_STEPS_AT_REST
+        or (moving >= 0.5 and moving * run.projected >= _LEAST_STEPS)
+    ):
+        z = median(abs(mode) * point.h for point, mode in modes)
+        result = f"|hλ| is {z:.2g}; stability limits {'too few steps to matter' if limits else 'no step'}"
         return None, [Experiment("h·λ against the stability region", result)]
-    mode, h, h_loose, looser = limits[len(limits) // 2]
-    finding = StabilityLimit(sign * mode, h, h * mode, h_loose, looser, share)
+    mode, h, h_loose, looser, _ = limits[len(limits) // 2]
+    finding = StabilityLimit(sign * mode, h, h * mode, h_loose, looser, share, costs_only=True)
     return finding, [Experiment("a looser tolerance", f"the steps go from {h:.2g} to {h_loose:.2g}", False)]
 
 
@@ -96,16 +145,15 @@ def _is_unstable(scheme: Scheme, z: complex) -> bool:
     return not growth <= 1.02 * math.exp(min(max(z.real, 0.0), 700.0))
 
 
-def _limited(run: SampledRun, point: Checkpoint, mode: complex) -> tuple[float, float] | None:
-    """If the mode limits the step here: the step at a looser tolerance, and how many times looser."""
-    controller = run.integrator.controller
-    if controller is None or not abs(mode) * point.h >= _LEAST_Z or mode.real > _GROWING * abs(mode):
+def _limited(run: SampledRun, point: Checkpoint, mode: complex) -> tuple[float, float, bool] | None:
+    """If the mode limits the step: h at a looser tolerance, how much looser, and whether y moves."""
+    if not abs(mode) * point.h >= _LEAST_Z or mode.real > _GROWING * abs(mode):
         return None
     u, parts = to_floats(point.u), 1 + run.problem.is_complex
     allowed = np.broadcast_to(ErrorNorm(run.problem, run.settings).scale(u, u), u.size // parts).repeat(parts)
     most = _LOOSEST * np.nan_to_num(run.sizes / allowed).max()
-    most = min(most, _LOOSEST_RTOL / run.settings.rtol) if run.settings.rtol else most
-    looser = float(max(min(_LONGER**controller.error_order, most), 1.0))
+    most = min(most, _LOOSEST_RTOL / np.max(run.settings.rtol)) if run.settings.rtol else most
+    looser = float(max(min(_LONGER ** error_order(run.scheme), most), 1.0))
     sizes, moved = _steps_and_motion(run, point, looser)
     if AT_LIMIT * median(sizes) < point.h:
         # The looser tolerance lost a small component, and the solution with it.
@@ -118,7 +166,8 @@ def _limited(run: SampledRun, point: Checkpoint, mode: complex) -> tuple[float, 
     slow = motion <= _SLOW * abs(mode) * sum(sizes)
     at_limit = _is_unstable(run.scheme, AT_LIMIT * h_loose * mode) and h_loose < _LONGER * point.h
     died_out = mode.real < _DAMPED * abs(mode) and 10 * motion <= _SLOW * len(sizes)
-    return (h_loose, looser) if slow and at_limit and (AT_LIMIT * point.h >= h_loose or died_out) else None
+    is_limited = slow and at_limit and (AT_LIMIT * point.h >= h_loose or died_out)
+    return (h_loose, looser, bool(motion > 0)) if is_limited else None
 
 
 def _steps_and_motion(run: SampledRun, point: Checkpoint, looser: float) -> tuple[list[float], Floats]:

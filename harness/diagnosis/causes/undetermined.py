@@ -1,8 +1,9 @@
-"""The run stalls or crawls, and no other check explains it."""
+"""The solve fails, crawls or is wrong, and no other check explains it."""
 
 from harness.diagnosis.checks import Case, Checked, Finding, Stage, check
 from harness.diagnosis.measurements.noise import SLOWDOWN
 from harness.diagnosis.result import Cause
+from harness.solvers.solve import Status
 
 # A convention: a run that is merely long keeps its pace within this factor.
 _STEADY_PACE = 10.0
@@ -10,10 +11,19 @@ _STEADY_PACE = 10.0
 
 class Unexplained(Finding):
     rough: bool
+    wrong: bool
 
 
 @check(Cause.UNDETERMINED, Stage.UNEXPLAINED)
 def unexplained(case: Case) -> Checked | None:
-    run, worst, rough = case.run, case.noise.worst, bool(case.roughness and case.roughness.limits_steps)
-    merely_long = run.too_slow and worst.h < SLOWDOWN * worst.point.h and run.slowdown <= _STEADY_PACE
-    return Checked(Unexplained(rough=rough)) if rough or (run.stuck and not merely_long) else None
+    run, subject = case.run, case.subject
+    rough = (
+        subject.has_scheme and not run.settings.steps and bool(case.roughness and case.roughness.limits_steps)
+    )
+    if subject.is_scipy:
+        stopped = subject.solve.status is Status.STOPPED
+        failed = not subject.solve.succeeded and not (stopped and run.slowdown <= _STEADY_PACE)
+    else:
+        steady = run.too_slow and run.slowdown <= _STEADY_PACE
+        failed = run.stuck and not (steady and case.noise.worst.h < SLOWDOWN * case.noise.worst.point.h)
+    return Checked(Unexplained(rough, case.is_wrong)) if rough or failed or case.is_wrong else None

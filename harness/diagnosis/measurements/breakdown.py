@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -11,42 +9,46 @@ import numpy as np
 
 from harness.arithmetic.base import to_floats
 from harness.arithmetic.precision import MAX_BITS
-from harness.diagnosis.measurements.sampled_run import Checkpoint, SampledRun, loosened
+from harness.diagnosis.measurements.sampled_run import Checkpoint, SampledRun
 from harness.diagnosis.measurements.work import CPU_ALLOWANCE, step_seconds
-from harness.errors import InputError
 from harness.integration.auxiliary import auxiliary_solver, bounded, restarted
 from harness.integration.integrator import Attempt, Integrator
 from harness.integration.norms import ErrorNorm
 from harness.integration.settings import Settings
 from harness.integration.steps import Outcome
+from harness.solution.result import Kind, TrueValues
+from harness.solvers.reference import Reference
 
-# Work limits: nominal seconds and least attempts of an auxiliary solve; attempts between looks at a rerun.
-_SECONDS, _LEAST_ATTEMPTS, _STRETCH = 0.4, 150, 1500
+# Work limits: nominal seconds and least attempts of an auxiliary solve.
+_SECONDS, _LEAST_ATTEMPTS = 0.4, 150
 # A first solve in float64 finds a point that it cannot pass. A second, in 200 more bits, closes in on it.
 _FIRST_RTOL, _FIRST_ATOL, _CLOSE_RTOL, _CLOSE_ATOL, _CLOSE_BITS = 1e-7, 1e-10, 1e-5, 1e-25, 200
 # A convention: no close encounter shrinks the steps by this factor beyond what float64 resolves.
 _UNBOUNDED_FALL = 1e-35
 # Where |f| ~ (t* − t)^−a, steps that fall by 1e-6 raise |f| by 1e3 if a ≥ 1/2, a square-root branch point.
-GROWTH, _FALL = 1e3, 1e-6
+_GROWTH, _FALL = 1e3, 1e-6
 # Conventions. A run that stops within 5% of the way to a breakdown was stopped by it. A solve has passed a
 # point if it goes 20% further: a run's errors move a true pole by far less.
-_NEAR, _PAST = 0.05, 1.2
+_NEAR, PAST = 0.05, 1.2
 # A convention: from this relative tolerance on, a completed run is searched for a pole that it stepped over.
 _LOOSE_RTOL = 1e-7
 # Factors on the tolerance for a rerun that should stay on the true solution.
 TIGHTER = (1e-4, 1e-8)
+# float64 ends at 1.8e308. An accurate solve stops some steps short of that.
+NEAR_OVERFLOW = 1e300
 
 
 class Breakdown(NamedTuple):
-    """A time that a solve in `bits` bits cannot pass. It is `singular` if |f| grows without bound there, and
-    otherwise f is not finite beyond it. `size` and `slope` are the last |y| and |f|.
-    """
+    """A time that an accurate solve cannot pass. `size` and `slope` are the last |y| and |f|, if known."""
 
     t: Fraction
-    singular: bool
-    size: float
-    slope: float
-    bits: int
+    kind: Kind
+    size: float = math.nan
+    slope: float = math.nan
+
+    @property
+    def singular(self) -> bool:
+        return self.kind != "leaves-domain"
 
 
 class Ending(NamedTuple):
@@ -61,14 +63,51 @@ class Ending(NamedTuple):
     restart: Fraction = Fraction(0)
 
 
-def find_ending(run: SampledRun) -> Ending | None:
-    """Decide whether the exact solution ends, or only the computed one. None if there is no need to look."""
+def find_ending(run: SampledRun, reference: Reference, so_far: TrueValues | None) -> Ending | None:
+    """Decide whether the exact solution ends, or only the computed one. None if nothing ends.
+
+    `so_far` is the true solution as far as the run went, if that is at hand. Where the true solution is not
+    known, accurate solves from the run's own states decide.
+    """
+    if (true := so_far) is not None and true.limit is None and run.completed:
+        return None
+    local = None if true is not None and _end_of(run, true) and run.completed else _local_ending(run)
+    suspect = local and (local.spurious or local.true)
+    if suspect and not (true and _end_of(run, true)):
+        beyond = run.start + Fraction(PAST) * (suspect.t - run.start)
+        true = reference.values(until=run.user_time(min(beyond, run.end, key=lambda t: abs(t - run.start))))
+    if true is not None and (end := _end_of(run, true)):
+        same = (
+            suspect
+            and suspect.kind != "leaves-domain"
+            and abs(suspect.t - end.t) <= _NEAR * abs(end.t - run.start)
+        )
+        end = end._replace(size=suspect.size, slope=suspect.slope) if suspect and same else end
+        return Ending(
+            end.t, end, stops_run=abs(end.t - run.start) * (1 - _NEAR) <= abs(run.last.t - run.start)
+        )
+    if local and local.true and local.stops_run and true and true.limit is None and not true.is_estimate:
+        is_overflow = not local.true.singular and max(local.true.size, local.true.slope) > NEAR_OVERFLOW
+        return local if is_overflow else Ending(local.reached, None, True, local.true, run.start)
+    return local
+
+
+def _end_of(run: SampledRun, true: TrueValues) -> Breakdown | None:
+    """A solution that merely stops being smooth, or that ends with the span, is no breakdown."""
+    if (end := true.end) is None or end.kind == "not-smooth":
+        return None
+    if run.completed and abs(end.t - run.user_time(run.end)) <= end.uncertainty:
+        return None
+    return Breakdown(Fraction(end.t) - Fraction(run.stream.origin), end.kind)
+
+
+def _local_ending(run: SampledRun) -> Ending | None:
     if run.settings.steps:
         if not run.stuck:
             return None
         reached, found = continue_accurately(run, run.first)
         # Unstable steps overflow long before a singularity that they would never have reached.
-        near = abs(reached - run.start) <= 2 * abs(run.last.t - run.start) or not run.integrator.accepted
+        near = abs(reached - run.start) <= 2 * abs(run.last.t - run.start) or not run.stream.accepted
         return Ending(reached, found if near else None, stops_run=True)
     if run.completed:
         if ErrorNorm(run.problem, run.settings)(_LOOSE_RTOL * run.sizes, None, run.sizes, run.sizes) > 1:
@@ -81,7 +120,7 @@ def find_ending(run: SampledRun) -> Ending | None:
     # Start again as far back as is affordable, before the run's errors could mislead the solve.
     restart = run.earlier(_work_limit(auxiliary_solver(run.problem, Settings(rtol=_FIRST_RTOL)))[0] // 2)
     further, again = continue_accurately(run, restart)
-    if reached != restart.t and _has_passed(run, restart.t, reached, further):
+    if reached != restart.t and has_passed(run, restart.t, reached, further):
         return Ending(reached, again, stops_run=True, spurious=found, restart=restart.t)
     return Ending(reached, again if again and again.singular == found.singular else found, stops_run=True)
 
@@ -111,28 +150,18 @@ def continue_accurately(run: SampledRun, point: Checkpoint) -> tuple[Fraction, B
         if (fall := h / longest) < _UNBOUNDED_FALL:
             break
     t, after, size = first.time + close.time, _f_norm(close), float(np.abs(to_floats(close.u)).max())
-    singular = fall < _FALL and after > GROWTH * before
+    singular = fall < _FALL and after > _GROWTH * before
     undefined = (close.outcome is Outcome.NON_FINITE and not close.error) or (
         met_nan and fall < _UNBOUNDED_FALL
     )
-    return t, Breakdown(t, singular, size, after, bits) if singular or undefined else None
+    kind: Kind = "blow-up" if size > _GROWTH * run.sizes.max() else "infinite-slope"
+    return t, Breakdown(
+        t, kind if singular else "leaves-domain", size, after
+    ) if singular or undefined else None
 
 
-def tighter_run(run: SampledRun, t: Fraction) -> SampledRun | None:
-    """The same run at a tighter tolerance, if that takes it past the time t."""
-    for factor in TIGHTER:
-        with suppress(InputError):
-            rerun = SampledRun(run.scheme, run.problem, replace(loosened(run.asked, factor), t_shift=False))
-            for until in range(_STRETCH, rerun.affordable // 2 + _STRETCH, _STRETCH):
-                if _has_passed(run, run.start, t, rerun.advance(min(until, rerun.affordable)).last.t):
-                    return rerun
-                if rerun.outcome is not Outcome.INTERRUPTED or rerun.tried < until:
-                    break
-    return None
-
-
-def _has_passed(run: SampledRun, start: Fraction, t: Fraction, reached: Fraction) -> bool:
-    return reached == run.end or abs(reached - start) > _PAST * abs(t - start)
+def has_passed(run: SampledRun, start: Fraction, t: Fraction, reached: Fraction) -> bool:
+    return reached == run.end or abs(reached - start) > PAST * abs(t - start)
 
 
 def _work_limit(solver: Integrator) -> tuple[int, float]:

@@ -1,7 +1,7 @@
 """Whether rounding harms a run's steps, and how much of it each source makes."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from statistics import fmean
 from typing import NamedTuple
 
@@ -11,9 +11,8 @@ from harness.arithmetic.base import to_floats
 from harness.arithmetic.sources import Source
 from harness.diagnosis.measurements.sampled_run import Checkpoint
 from harness.diagnosis.measurements.step_experiments import Rounded, StepExperiments, StepNoise
-from harness.integration.norms import ErrorNorm
+from harness.integration.controller import noise_limits_step
 from harness.methods.language import parse_scheme
-from harness.prediction.noise_limit import noise_limits_step
 
 # Conventions: a run is harmed if it takes twice the steps that it needs, or errs by five tolerances in a
 # step (a sound estimate is often off by two or three).
@@ -105,27 +104,24 @@ def harmless_from(steps: StepExperiments, sample: NoiseSample) -> float:
     point, factor = sample.point, excess(steps, sample.wanted, sample.state_rounding) or 1.0
     for _ in range(min(steps.affordable_checkpoints - 1, 3)):
         h = min(sample.h * factor ** (1 / steps.error_order), steps.longest_step(point))
-        factor = excess(steps, steps.noise(point, h), _state_rounding(steps, point, h, steps.norm)) or factor
+        factor = excess(steps, steps.noise(point, h), _state_rounding(steps, point, h)) or factor
     return factor
 
 
 def _sample(steps: StepExperiments, point: Checkpoint) -> NoiseSample:
     run, h = steps.run, min(point.h, steps.longest_step(point))
     taken = steps.noise(point, h)
-    # Against the rtol that was asked for, which SciPy's controller may have raised.
-    rounding = _state_rounding(
-        steps, point, h, ErrorNorm(run.problem, replace(run.asked, controller="standard"))
-    )
+    rounding = _state_rounding(steps, point, h)
     if max(*taken, rounding) < _NEGLIGIBLE and not run.stuck:
         return NoiseSample(point, h, taken, taken, rounding)
     h = steps.exact_step_size(point)
     return NoiseSample(point, h, taken, steps.noise(point, h), rounding)
 
 
-def _state_rounding(steps: StepExperiments, point: Checkpoint, h: float, norm: ErrorNorm) -> float:
+def _state_rounding(steps: StepExperiments, point: Checkpoint, h: float) -> float:
     u, u_new = to_floats(point.u), to_floats(steps.step(point, steps.representable(h)).result)
     size = np.maximum(np.abs(u), np.abs(u_new if np.isfinite(u_new).all() else u))
-    return float(norm(size * steps.run.working.eps / 2, None, size, size))
+    return float(steps.run.asked_norm(size * steps.run.working.eps / 2, None, size, size))
 
 
 def _by_source(steps: StepExperiments, sample: NoiseSample) -> NoiseSources:

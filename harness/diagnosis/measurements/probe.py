@@ -14,10 +14,14 @@ _CURVES |= {"exact_lines": Source.INSIDE_F, "exact_f": Source.OPERATIONS}
 _ABOVE, _BELOW, _MOST_BELOW = 3.0, 1e-2, 1e-8
 
 
+def empty_probe() -> pd.DataFrame:
+    return pd.DataFrame(columns=["h", *_CURVES, "t", "h_taken"], dtype=float)
+
+
 def probe_table(run: SampledRun, worst: NoiseSample | None) -> pd.DataFrame:
     """Error norms by step size `h`, from the state at time `t` on which the diagnosis rests."""
     if run.settings.steps or not (run.tried or run.stuck):
-        return pd.DataFrame(columns=["h", *_CURVES, "t", "h_taken"], dtype=float)
+        return empty_probe()
     steps, point = StepExperiments(run), worst.point if worst else run.before_last
     exact = steps.exact_step_size(point)
     longest = min(_ABOVE * max(exact, point.h), abs(float(run.end - point.t)))

@@ -17,6 +17,7 @@ from harness.integration.controller import SAFETY, Controller
 from harness.integration.norms import difference
 from harness.integration.stepper import Step, Stepper
 from harness.methods.scheme import Scheme
+from harness.problems.derived import with_equivalent_rhs
 from harness.problems.problem import Problem
 from harness.shadow.errors import RHS_FAILURES
 
@@ -178,4 +179,4 @@ def with_f_in(problem: Problem, inner: Arithmetic) -> Problem:
 
         return evaluate
 
-    return replace(problem, rhs=rhs, batches=False)
+    return replace(with_equivalent_rhs(problem, rhs), batches=False)

@@ -7,9 +7,9 @@ from harness.diagnosis.causes.coefficients import audit_if_inexact
 from harness.diagnosis.examination import Examination
 from harness.diagnosis.measurements.noise import harmless_from
 from harness.diagnosis.measurements.sampled_run import loosened
-from harness.diagnosis.remedies.commands import RunCommand
-from harness.diagnosis.remedies.verification import Verifier
+from harness.diagnosis.remedies.run_verification import Verifier
 from harness.diagnosis.result import Cause, Tightest
+from harness.diagnosis.subjects.commands import RunCommand
 
 # A convention: no tolerance above this share of the solution is offered.
 _LOOSEST = 1e-2
@@ -18,13 +18,14 @@ _LOOSEST = 1e-2
 def estimate_tightest(found: Examination) -> Tightest | None:
     """From the noise that was measured; None if a cause has no size to scale the tolerance by."""
     run, sizes = found.case.run, found.case.run.sizes
-    if found.worst is None or any(f.excess is None and f.cause != Cause.STIFFNESS for f in found.findings):
+    if found.worst is None or any(f.excess is None and not f.costs_only for f in found.findings):
         return None
     factors = [harmless_from(found.case.steps, found.worst)]
     if factors == [1.0] and not found.findings:
         return None  # no step rounded at all
     factors += [f.excess or 0.0 for f in found.findings if f.cause == Cause.COEFFICIENTS]
-    if (audit := audit_if_inexact(run.scheme)) and audit.accurate_digits is not None and not audit.faults:
+    audit = None if found.case.subject.is_scipy else audit_if_inexact(run.scheme)
+    if audit and audit.accurate_digits is not None and not audit.faults:
         factors.append(
             found.case.steps.norm(10.0 ** -(audit.accurate_digits + 1) * sizes, None, sizes, sizes)
         )

@@ -1,25 +1,32 @@
-"""Each kind of finding in words, and its advice. One not listed is told by its docstring, with {field}s."""
+"""Each kind of finding in words. One not listed is told by its docstring, with {field}s."""
 
-from collections.abc import Iterator
+import os
 from dataclasses import asdict
+from pathlib import Path
 
 from harness.diagnosis.causes.coefficients import HarmfulCoefficients
 from harness.diagnosis.causes.internal_amplification import Amplification
-from harness.diagnosis.causes.non_finite import NonFinite
-from harness.diagnosis.causes.precision_limit import PrecisionLimit
-from harness.diagnosis.causes.rhs_noise import Cancellation, RandomF, RoughF
+from harness.diagnosis.causes.non_finite import NonFinite, Raised
+from harness.diagnosis.causes.precision_limit import PrecisionLimit, ZeroTolerance
+from harness.diagnosis.causes.rhs_noise import Cancellation, NoisyF, RandomF, RoughF
 from harness.diagnosis.causes.singularity import Chatter, Singularity, SpuriousBlowUp
-from harness.diagnosis.causes.stiffness import AT_LIMIT, StabilityLimit, UnstableFixedSteps
-from harness.diagnosis.causes.time_resolution import RoundedStageTimes, UnresolvedStep
+from harness.diagnosis.causes.step_limit import StepLimit
+from harness.diagnosis.causes.stiffness import AT_LIMIT, NonstiffMethod, StabilityLimit, UnstableFixedSteps
+from harness.diagnosis.causes.time_resolution import CoarseTime, RoundedStageTimes, UnresolvedStep
 from harness.diagnosis.causes.undetermined import Unexplained
 from harness.diagnosis.checks import RETRY_MARGIN, Finding
-from harness.diagnosis.examination import Examination
 from harness.diagnosis.measurements.noise import INACCURACY
 from harness.diagnosis.measurements.sampled_run import SampledRun
-from harness.diagnosis.result import Cause, Remedy, WordedFinding
+from harness.diagnosis.result import WordedFinding
 from harness.diagnosis.wording.numbers import about, complex_label, precision_label, time_label
+from harness.diagnosis.wording.wrong_answers import wrong_answer_text
 
 _PROPORTIONAL = "The steps shrink in proportion to the tolerance, in exact arithmetic too"
+_ENDS = {
+    "blow-up": "it blows up",
+    "infinite-slope": "f grows without bound",
+    "sliding": "it is caught on a discontinuity of f and chatters across it",
+}
 _SPURIOUS = {
     "blow-up": "blows up",
     "domain": "leaves the domain of f",
@@ -29,20 +36,22 @@ _SPURIOUS = {
 
 def worded(finding: Finding, run: SampledRun) -> WordedFinding:
     fields = asdict(finding)
-    fields = (fields.pop("stiffness", None) or {}) | fields
+    entry = fields.pop("entry", None)
+    fields = (fields.pop("stiffness", None) or {}) | (entry._asdict() if entry else {}) | fields
     numbers = {name: value for name, value in fields.items() if name not in Finding.__annotations__}
-    return WordedFinding(finding.cause, _text(finding, run), numbers, finding.excess)
+    # A file below the working directory is named from there.
+    text = _text(finding, run).replace(f" {Path.cwd()}{os.sep}", " ")
+    return WordedFinding(finding.cause, text, numbers, finding.excess)
 
 
 def _text(f: Finding, run: SampledRun) -> str:
     at, working = f"t = {time_label(getattr(f, 't', 0.0), run.span)}", precision_label(run.working.name)
     match f:
         case Singularity():
-            what = f"The solution blows up (|y| > {f.size:.0e})" if f.blows_up else "f grows without bound"
+            text = f"The true solution ends at {at}: {_ENDS[f.kind]}, so no method or precision gets past it."
             return (
-                f"{what} near {at}. In far higher precision the steps there shrink without bound too, while "
-                f"|f| rises to {f.slope:.0e}, so no method gets past it."
-            ) + " The run stepped over it: do not trust what comes after." * f.stepped_over
+                text + " The solve stepped over that time: what comes after means nothing." * f.stepped_over
+            )
         case SpuriousBlowUp():
             why = f.stiffness and f" A run at tolerance {f.tolerance:g} shows why. {_text(f.stiffness, run)}"
             return (
@@ -55,16 +64,17 @@ def _text(f: Finding, run: SampledRun) -> str:
                 f"discontinuity and chatters across it. {_PROPORTIONAL}."
             )
         case NonFinite(overflow=True):
-            return f"At {at}, where |y| is {f.size:.1e}, y or f outgrows {'float64' if f.bits else working}."
-        case NonFinite(bits=None):
+            size = f", where |y| is {f.size:.1e}" * (f.size > 0)
+            return f"The solution or f outgrows {'float64' if f.on_solution else working} at {at}{size}."
+        case NonFinite(on_solution=False):
             return (
                 f"Every step from {at}, where |y| is {f.size:.3g}, gives NaN or infinity. A value in f "
                 f"overflows {working}, or the run's own errors take it out of the domain of f."
             )
         case NonFinite():
             return (
-                f"f returns NaN or infinity at or just after {at}, however small the step, and in {f.bits} "
-                f"bits too. The solution is finite there (|y| = {f.size:.3g}): it has left the domain of f."
+                f"f returns NaN or infinity at or just after {at}, however small the step and in any "
+                "precision. The true solution is finite there: it has reached the edge of the domain of f."
             )
         case Amplification():
             shown = ", ".join(f"{line['line']} ({line['Q']:.3g})" for line in f.lines)
@@ -139,30 +149,37 @@ def _text(f: Finding, run: SampledRun) -> str:
             ) + loose * (f.looser >= 10)
         case UnstableFixedSteps():
             return f"The steps are unstable: at {at}, |hλ| is {abs(f.z):.3g}, outside the stability region."
+        case Raised():
+            why = {
+                True: f" The true solution cannot go on past {at} either.",
+                False: " The true solution stays where f is defined: only a value of the solver left it.",
+                None: "",
+            }
+            return f"f raised {f.exception} at {f.where}, and that ends SciPy's solve.{why[f.on_solution]}"
+        case ZeroTolerance():
+            return f"y[{f.component}] is 0 at {at} and its atol is 0, so no error in it is small enough."
+        case NoisyF():
+            how = "A tolerance 100 times looser" if run.problem.black_box else "A correctly rounded f"
+            gain = f"saves a factor of {about(f.saving)} in steps" if f.saving > 1 else "cures it"
+            return (
+                f"f loses digits inside, most likely by cancellation. At {at}, its error times the step of "
+                f"{f.h:.2g} is {about(f.noise)} times the tolerance. {how} {gain}."
+            )
+        case CoarseTime():
+            cure = "Counting time from the start cures it." if f.shift_cures else "Exact times would cure it."
+            return f"Near {at}, float64 times are {f.spacing:.1e} apart: too coarse for this solve. {cure}"
+        case NonstiffMethod():
+            return (
+                "Stability, not accuracy, sets the step. The Jacobian has an eigenvalue near "
+                f"{complex_label(f.eigenvalue)}, and the steps of {f.h:.2g} stay near its time scale. A "
+                f"method for stiff problems takes {about(f.saving)} times fewer."
+            )
+        case StepLimit():
+            needed = "it goes on" if f.steps is None else f"the whole solve takes {f.steps:,}"
+            return f"The solver gave up at its limit of {f.limit:,} steps. With a higher one, {needed}."
+        case Unexplained(wrong=True):
+            return "The answer is wrong, and no experiment that could be made cures it."
         case Unexplained():
-            seen = f"{_PROPORTIONAL}, as with a rough f." if f.rough else run.integrator.message
-            return f"No experiment explains it. {seen}"
-    return " ".join((f.__doc__ or "").format(**asdict(f)).split())
-
-
-def advice(found: Examination) -> Iterator[Remedy]:
-    """What may help, but is not the harness's to run."""
-    for finding in found.findings:
-        text, span = "", found.case.run.span
-        match finding:
-            case Singularity(t=t) | Chatter(t=t):
-                end = time_label(t, span, before=True)
-                text = f"End the span before t = {end}, or stop there with an event; then check the model"
-            case NonFinite(overflow=True):
-                text = "Rescale y, or solve for its logarithm"
-            case NonFinite(t=t):
-                text = f"Check what f returns near t = {time_label(t, span)}, and keep it inside its domain"
-            case RandomF():
-                text = "Make f a function of t and y alone, or use a solver for stochastic equations"
-            case Cancellation() | RoughF():
-                text = "Rewrite f so that it keeps its digits"
-            case _ if finding.cause == Cause.STIFFNESS:
-                command = '# In your call of solve_ivp, write method="Radau"'
-                yield Remedy("Use an implicit solver, such as SciPy's Radau or BDF", command)
-        if text:
-            yield Remedy(text, f"# {text}")
+            seen = f"{_PROPORTIONAL}, as with a rough f." if f.rough else run.stream.message * run.stuck
+            return f"No experiment explains it. {seen}".strip()
+    return wrong_answer_text(f, at, run.span) or " ".join((f.__doc__ or "").format(**asdict(f)).split())

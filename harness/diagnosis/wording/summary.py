@@ -3,17 +3,24 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from harness.arithmetic.base import to_floats
 from harness.diagnosis.causes.coefficients import audit_if_inexact
+from harness.diagnosis.causes.jacobian import worst_entry
 from harness.diagnosis.causes.stiffness import StabilityLimit
 from harness.diagnosis.examination import Examination
-from harness.diagnosis.measurements.sampled_run import SampledRun, loosened
+from harness.diagnosis.measurements.sampled_run import loosened
 from harness.diagnosis.result import Cause, Evidence, Experiment, Tightest, WordedFinding
+from harness.diagnosis.subjects.scipy_solve import ScipySolve
 from harness.diagnosis.wording.findings import worded
 from harness.diagnosis.wording.numbers import about, precision_label, time_label
+from harness.diagnosis.wording.wrong_answers import wrong_entry_text
 from harness.integration.norms import magnitudes
 from harness.integration.settings import Settings
 from harness.integration.steps import Outcome
+from harness.solvers.messages import explain
+from harness.solvers.solve import Status
 
 _STOPS = {Outcome.STEP_LIMIT: "reached its step limit at", Outcome.STALLED: "was given up as stalled at"}
 
@@ -26,7 +33,7 @@ def evidence(found: Examination, remedies_tried: list[Experiment], tightest: Tig
         level = _tolerances(loosened(run.asked, tightest.tolerance / (run.asked.tolerance or 1.0)), ".1g")
         basis = "the tightest power of ten that was seen to work" if tightest.seen else "an estimate"
         notes.append(f"The tightest tolerance that this set-up can meet is about {level} ({basis}).")
-    findings = tuple(worded(f, run) for f in found.findings) or (WordedFinding(Cause.NONE, _no_cause(run)),)
+    findings = tuple(worded(f, run) for f in found.findings) or (WordedFinding(Cause.NONE, _no_cause(found)),)
     experiments = (*found.experiments, *remedies_tried)
     return Evidence(_what_happened(found), findings, experiments, found.ruled_out, tuple(notes))
 
@@ -36,59 +43,83 @@ def _tolerances(settings: Settings, style: str = "g") -> str:
         return f"{settings.steps:,} equal steps"
     if settings.tol is not None:
         return f"{settings.tol:{style}}"
-    atol = (
-        f"from {min(settings.atol):{style}}"
-        if isinstance(settings.atol, tuple)
-        else f"{settings.atol:{style}}"
+    rtol, atol = (
+        f"from {min(x):{style}}" if isinstance(x, tuple) else f"{x:{style}}"
+        for x in (settings.rtol, settings.atol)
     )
-    return f"rtol {settings.rtol:{style}}, atol {atol}"
+    return f"rtol {rtol}, atol {atol}"
 
 
 def _what_happened(found: Examination) -> str:
     run = found.case.run
-    accepted, rejected = run.integrator.accepted, run.integrator.rejected
+    accepted, rejected = run.stream.accepted, run.stream.rejected
     level = "tolerance " * bool(run.asked.tol) + _tolerances(run.asked)
+    subject, call = found.case.subject, found.case.subject.call
     solve = f"{run.scheme.name} on {run.problem.name} ({precision_label(run.asked.precision)}, {level})"
+    if subject.is_scipy:
+        solve = f"{call.solver} on {run.problem.name} ({call.method_name}, {level})"
     steps = f"{accepted:,} step{'s' * (accepted != 1)}" + f" (and {rejected:,} rejected)" * bool(rejected)
     end = "an endless span" if run.endless else time_label(run.user_time(run.end), run.span)
-    where = f"t = {time_label(run.integrator.t, run.span)} of {end}, after {steps}."
+    where = f"t = {time_label(run.stream.t, run.span)} of {end}, after {steps}."
+    if subject.is_scipy and subject.solve.status is Status.EVENT:
+        return f"{solve} stopped at an event, t = {end}, after {steps}."
+    if subject.is_scipy and subject.solve.status in (Status.FAILED, Status.RAISED):
+        return f"{solve} failed at {where} {explain(subject.solve) or subject.solve.message}".strip()
     if run.completed:
         return f"{solve} reached the end, t = {end}, in {steps}."
     if run.stuck and not (run.too_slow and all(isinstance(f, StabilityLimit) for f in found.findings[:1])):
         return f"{solve} {'stalled' if run.outcome is Outcome.STALLED else 'met NaN or infinity'} at {where}"
     pace = f" At this pace it needs about {about(run.projected)} steps."
+    if run.is_slowing:
+        pace = f" Its steps are still shrinking, so it needs at least {about(run.projected)} if that goes on."
     known = run.projected < math.inf and not run.endless
     return f"{solve} {_STOPS.get(run.outcome, 'was followed to')} {where}{pace * known}"
 
 
-def _no_cause(run: SampledRun) -> str:
+def _no_cause(found: Examination) -> str:
+    run, accuracy = found.case.run, found.case.accuracy
     if run.asked.steps is not None:
         return "The run is finite. With equal steps, no more is examined: give a tolerance for the rest."
-    why = "accuracy and the largest step allowed call" if run.asked.largest_step else "accuracy calls"
-    text = f"The steps are those that {why} for, and exact arithmetic would change little."
-    if run.completed:
-        return f"{text} The tolerance bounds the error of each step; `harness run` measures the global error."
-    return f"{text} This holds for the part that was run; the rest was not examined."
+    if not run.completed:
+        return "No fault was found in the part that was run; the rest was not examined."
+    if accuracy is None or accuracy.correct_digits is None:
+        return "No fault was found in the steps, but the answer itself could not be checked."
+    if accuracy.checked_until is not None:
+        return "No fault was found in the steps, or in the part of the answer that could be checked."
+    if accuracy.correct_digits < accuracy.asked_digits - 1:
+        return "No fault was found. A tolerance bounds the error of each step, and these errors add up."
+    return "No fault was found."
 
 
 def _notes(found: Examination) -> Iterator[str]:
-    run, controller = found.case.run, found.case.run.integrator.controller
+    run, subject, accuracy = found.case.run, found.case.subject, found.case.accuracy
     if found.cause == Cause.UNDETERMINED:
         yield f"Ruled out: {', '.join(found.ruled_out)}."
+    yield from accuracy.notes if accuracy else ()
+    yield from (remark for remark in subject.problem.remarks if not (accuracy and remark in accuracy.notes))
     if run.settings.rtol != run.asked.rtol:
-        yield f"SciPy's controller raises rtol to 100·ε = {run.settings.rtol:.3g}."
-    sizes = magnitudes(run.problem, to_floats(run.first.u))
-    if controller and controller.follows_scipy and ((sizes == 0) & (controller.norm.atol == 0)).any():
+        yield f"SciPy's controller raises rtol to 100·ε = {run.asked.least_rtol:.3g}."
+    sizes, atol = magnitudes(run.problem, to_floats(run.first.u)), np.asarray(subject.call.atol)
+    if run.asked.controller == "scipy" and subject.has_scheme and ((sizes == 0) & (atol == 0)).any():
         yield (
             "Warning: atol is 0 for a component that starts at 0. SciPy's first step is then NaN, and "
-            "solve_ivp hangs or fails; the harness chose its own first step. Give atol > 0."
+            "solve_ivp hangs or fails. Give atol > 0."
         )
-    elif controller and sizes.any() and (sizes <= controller.norm.atol).all():
+    elif sizes.any() and (sizes <= atol).all():
         yield (
             f"Warning: the absolute tolerance exceeds the whole initial value, whose size is "
             f"{sizes.max():.1g}. A solution that small may be wrong in every digit. Lower it, or rescale y."
         )
-    if run.problem.black_box and found.worst is not None:
-        yield "f is a float64 black box, so its noise could be judged only from its roughness."
-    if (audit := audit_if_inexact(run.scheme)) and all(f.cause != Cause.COEFFICIENTS for f in found.findings):
+    if run.problem.black_box:
+        reason = (run.problem.black_box_reason or "").rstrip(".")
+        yield (
+            f"f is treated as a float64 black box{f' ({reason})' * bool(reason)}. Its noise is seen only as "
+            "roughness, no line of it can be named, and a narrow pulse in it may go unseen."
+        )
+    causes = {finding.cause for finding in found.findings}
+    if isinstance(subject, ScipySolve):
+        is_harmless = Cause.JACOBIAN in found.ruled_out and subject.call.jac is not None
+        if is_harmless and (entry := worst_entry(subject)):
+            yield f"Not the cause here, but a fault: {wrong_entry_text(entry, run.span)}"
+    elif (audit := audit_if_inexact(run.scheme)) and Cause.COEFFICIENTS not in causes:
         yield from (f"Not the cause here, but a fault: {fault}" for fault in audit.faults)

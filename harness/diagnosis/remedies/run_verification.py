@@ -1,16 +1,22 @@
-"""Running a remedy to the end, and examining it like the run that failed."""
+"""Running a changed run of the harness to its end, and examining it like the run that failed."""
 
+import math
 import time
-from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
-from harness.diagnosis.causes.singularity import SpuriousBlowUp
+from harness.arithmetic.systems import FLOAT64
+from harness.diagnosis.causes.side_effects import SideEffects
+from harness.diagnosis.causes.stiffness import StabilityLimit
 from harness.diagnosis.examination import Examination, examine
-from harness.diagnosis.measurements.sampled_run import RUN_SECONDS, SampledRun
+from harness.diagnosis.measurements.sampled_run import RUN_SECONDS
 from harness.diagnosis.measurements.step_experiments import exact_for
 from harness.diagnosis.measurements.work import step_seconds
-from harness.diagnosis.remedies.commands import RunCommand
 from harness.diagnosis.result import Cause, Experiment, Remedy
+from harness.diagnosis.subjects.commands import RunCommand
+from harness.diagnosis.subjects.scheme_run import SchemeRun
+from harness.diagnosis.subjects.subject import Subject
 from harness.diagnosis.wording.numbers import about
 from harness.errors import InputError
 from harness.roundoff.lockstep import lockstep
@@ -34,10 +40,10 @@ class Verifier:
         self._examined: dict[str, Examination | None] = {}
         self._deadline = time.thread_time() + _ALL_SECONDS
 
-    def remedies(self, advice: Iterable[Remedy]) -> tuple[Remedy, ...]:
-        """Those that were verified, cheapest first, then the advice, then those that were not."""
-        verified = (remedy for _, remedy in sorted(self._verified, key=lambda pair: pair[0]))
-        return (*verified, *advice, *self._unverified)
+    @property
+    def remedies(self) -> list[Remedy]:
+        """Those that were verified, cheapest first, and then the others."""
+        return [remedy for _, remedy in sorted(self._verified, key=lambda pair: pair[0])] + self._unverified
 
     def is_sound(self, change: str, command: RunCommand) -> bool | None:
         """Whether no fault is left in as much of the run as is affordable; None if there is no time."""
@@ -46,9 +52,10 @@ class Verifier:
                 return None
             found, result = None, "cannot be run"
             with suppress(InputError):
-                found = examine(run := SampledRun(command.method.scheme, command.problem, command.settings))
+                found = examine(SchemeRun(command, self.failing.case.subject.reference), answer=False)
+                run = found.case.run
                 left = ", ".join(finding.cause for finding in found.findings) or found.cause
-                result = f"{run.outcome} after {run.integrator.accepted:,} steps; cause: {left}"
+                result = f"{run.outcome} after {run.stream.accepted:,} steps; cause: {left}"
             self._examined[key] = found
             self.experiments.append(Experiment(change[0].lower() + change[1:], result, _is_cured(found)))
         return _is_cured(self._examined[key])
@@ -75,7 +82,7 @@ class Verifier:
         if not (run := found.case.run).completed:
             rest = "" if run.endless else f"; the whole needs about {about(run.projected)} steps"
             return self._keep(change, command, f"sound as far as it was run{rest}")
-        done = f"it completes in {run.integrator.accepted:,} steps, but"
+        done = f"it completes in {run.stream.accepted:,} steps, but"
         seconds = run.tried * step_seconds(run.scheme, run.problem, exact_for(run.working))
         if seconds > _REFERENCE_SECONDS or time.thread_time() > self._deadline:
             return self._keep(change, command, f"{done} measuring its error would take too long")
@@ -83,19 +90,22 @@ class Verifier:
             measured = lockstep(command.method.scheme, command.problem, command.settings)
         except InputError as error:
             return self._keep(change, command, str(error))
-        if (
-            worst := max(measured.global_error or 0.0, measured.roundoff_error or 0.0)
-        ) > _USELESS * measured.size:
+        worst = max(measured.global_error or 0.0, measured.roundoff_error or 0.0)
+        if worst > _USELESS * measured.size:
             return self._keep(change, command, f"{done} with an error of {worst:.1e}")
         if measured.global_error is None:
             return self._keep(change, command, f"{done} its error could not be measured")
         notes = [] if 0.01 < measured.size < 100 else [f"|y| reaches {measured.size:.1e}"]
-        notes += ["stability then limits the steps"] * (
-            bool(found.findings) and self.failing.cause != found.cause
-        )
-        remedy = Remedy(
-            change, str(command), True, measured.accepted, measured.global_error, "; ".join(notes)
-        )
+        notes += ["stability then limits the steps"] * (found.cause == Cause.STIFFNESS != self.failing.cause)
+        digits, subject = found.case.subject.accuracy.correct_digits, self.failing.case.subject
+        if digits is None or run.working.bits > FLOAT64.bits:
+            digits = -math.log10(measured.global_error / (measured.size or 1.0) or run.working.eps)
+        figures = (measured.accepted, measured.global_error, "; ".join(notes))
+        remedy = Remedy(change, str(command), True, *figures, digits=digits, evaluations=measured.evaluations)
+        if subject.is_scipy and (changes := _as_edit(subject, command)):
+            if not (edited := subject.changed(**changes)).solve.succeeded:
+                return self._keep(change, command, "SciPy's own solver does not complete with it")
+            remedy = replace(remedy, edit=edited.spell())
         self._verified.append((run.tried * run.step_seconds, remedy))
         return remedy
 
@@ -104,8 +114,15 @@ class Verifier:
         return self._unverified[-1]
 
 
+def _as_edit(subject: Subject, command: RunCommand) -> dict[str, Any] | None:
+    """The same change to the user's call of SciPy; None if SciPy has no such option."""
+    assert subject.command is not None
+    before, after = subject.command.settings.to_dict(), command.settings.to_dict()
+    changes = {name: value for name, value in after.items() if value != before[name]}
+    is_edit = command.method == subject.command.method and changes.keys() <= {"rtol", "atol", "t_shift"}
+    return changes if is_edit else None
+
+
 def _is_cured(found: Examination | None) -> bool:
-    """Stiffness belongs to the problem, and stays whatever else is cured."""
-    return found is not None and all(
-        f.cause == Cause.STIFFNESS and not isinstance(f, SpuriousBlowUp) for f in found.findings
-    )
+    """Stiffness and side effects belong to the problem, and stay whatever else is cured."""
+    return found is not None and all(isinstance(f, StabilityLimit | SideEffects) for f in found.findings)

@@ -1,4 +1,4 @@
-"""Which changes to a run are tried for each cause."""
+"""Which changes to a run of the harness are tried for each cause."""
 
 import math
 from collections.abc import Callable
@@ -13,10 +13,10 @@ from harness.diagnosis.causes.singularity import SpuriousBlowUp
 from harness.diagnosis.causes.time_resolution import UnresolvedStep
 from harness.diagnosis.measurements.breakdown import TIGHTER
 from harness.diagnosis.measurements.sampled_run import loosened
-from harness.diagnosis.remedies.commands import Method, RunCommand
+from harness.diagnosis.remedies.run_verification import Verifier
 from harness.diagnosis.remedies.tolerance import search_tightest
-from harness.diagnosis.remedies.verification import Verifier
 from harness.diagnosis.result import Cause, Tightest
+from harness.diagnosis.subjects.commands import Method, RunCommand
 from harness.errors import InputError
 from harness.integration.settings import DEFAULT_MAX_STEPS
 
@@ -29,7 +29,7 @@ _ATOL_SHARES = (1e-6, 1e-3)
 _BY_DIGITS = ((40, "midpoint-extrap-24@differenced"), (15, "midpoint-extrap-12@differenced"), (8, "pd87"))
 
 
-def try_remedies(verifier: Verifier, command: RunCommand, estimate: Tightest | None) -> Tightest | None:
+def try_run_plans(verifier: Verifier, command: RunCommand, estimate: Tightest | None) -> Tightest | None:
     """Run the changes that suit the cause. Returns the tightest tolerance as those runs show it."""
     found = verifier.failing
     for plan in _PLANS.get(found.cause, ()):
@@ -50,7 +50,7 @@ def _more_steps(verifier: Verifier, command: RunCommand) -> None:
 
 def _raise_atol(verifier: Verifier, command: RunCommand) -> None:
     """A component that stays tiny may hold nothing but noise, which only `atol` can excuse."""
-    rtol, least = command.settings.rtol, float(np.min(command.settings.atol or 0.0))
+    rtol, least = float(np.max(command.settings.rtol or 0.0)), float(np.min(command.settings.atol or 0.0))
     if rtol and verifier.failing.case.run.sizes.min() <= _ATOL_SHARES[-1] * verifier.size:
         for atol in (float(f"{share * rtol * verifier.size:.0e}") for share in _ATOL_SHARES):
             if atol > least and verifier.attempt(f"Raise atol alone, to {atol:g}", command.using(atol=atol)):
@@ -122,7 +122,7 @@ def _finer_time(verifier: Verifier, command: RunCommand) -> None:
 
 def _tighten(verifier: Verifier, command: RunCommand) -> None:
     """The run's own errors may have led it where the true solution does not go."""
-    left_domain = verifier.failing.cause == Cause.NON_FINITE and verifier.failing.case.run.integrator.accepted
+    left_domain = verifier.failing.cause == Cause.NON_FINITE and verifier.failing.case.run.stream.accepted
     for factor in TIGHTER if _is_spurious(verifier) else TIGHTER[: bool(left_domain)]:
         tighter = replace(command, settings=loosened(command.settings, factor))
         if verifier.attempt(f"Tighten the tolerance to {tighter.settings.tolerance:g}", tighter):
