@@ -13,11 +13,13 @@ from harness.problems.tapes import tape_of
 from harness.shadow.paths import MAX_PATHS
 from harness.shadow.tape.derivatives import jacobian_tape, tangent_tape
 from harness.shadow.tape.machines import FLOAT64_MACHINE, MPFR
-from harness.shadow.tape.replay import compile_tape
+from harness.shadow.tape.replay import compile_for_columns, compile_tape
 from harness.shadow.tape.tape import Tape
 
 # A dense Jacobian takes n replays and n² numbers, which past this size is seconds for each.
 _MAX_DENSE_SIZE = 2048
+# Its columns are replayed together in groups of about this many numbers, which fit a processor's cache.
+_NUMBERS_PER_REPLAY = 500_000
 
 
 class Entries(NamedTuple):
@@ -92,15 +94,18 @@ class ExactJacobian:
             )
         if n > _MAX_DENSE_SIZE or (tangent := tangent_tape(tape)) is None:
             return None
-        product, (zero, one) = compile_tape(tangent, self._machine), self._inner.numbers([0.0, 1.0])
+        product, (zero, one) = compile_for_columns(tangent, self._machine), self._inner.numbers([0.0, 1.0])
+        width = max(1, _NUMBERS_PER_REPLAY // len(tangent.steps))
+        rows, columns = np.divmod(np.arange(n * n), n)
 
         def by_columns(t: Number, y: Array) -> Entries | None:
             images = []
-            for j in range(n):
-                images.append(product(t, np.concatenate([y, np.where(np.arange(n) == j, one, zero)])))
+            for j in range(0, n, width):
+                units = np.where(np.eye(n, min(width, n - j), -j, bool), one, zero)
+                images.append(product(t, np.vstack([np.broadcast_to(y[:, None], units.shape), units])))
                 if images[-1] is None:
                     return None
-            return Entries(*np.divmod(np.arange(n * n), n), np.array(images, dtype).T.ravel(), n)
+            return Entries(rows, columns, np.hstack(images).ravel(), n)
 
         return by_columns
 

@@ -20,9 +20,10 @@ from harness.shadow.origin import called_at
 from harness.shadow.tape.operations import Fixed
 from harness.shadow.tape.recording import apply, value_of
 
-PLAIN_REAL = (float, int, np.floating, np.integer, np.bool_, Fraction)
+_BUILT_IN = (float, int)
+PLAIN_REAL = (*_BUILT_IN, np.floating, np.integer, np.bool_, Fraction)
 PLAIN_COMPLEX = (complex, np.complexfloating)
-NUMBERS = (Scalar, *PLAIN_REAL, *PLAIN_COMPLEX)
+NUMBERS = (Scalar, *PLAIN_COMPLEX, *PLAIN_REAL)
 # Larger integer exponents go through the general power.
 _MAX_INTEGER_EXPONENT = 1024
 # A larger integer is no index or count. Divided by another, it would give back a float64.
@@ -37,7 +38,7 @@ def raw(value: Any) -> Any:
     """The `mpfr` or node inside a `Real`, or a constant rounded to the current precision."""
     if isinstance(value, Real):
         return value.value
-    if isinstance(value, float | int):
+    if isinstance(value, _BUILT_IN):
         return mpfr(value)
     if isinstance(value, PLAIN_REAL):
         return mpfr(float(value))
@@ -220,22 +221,25 @@ def select(condition: Any, x: Any, y: Any) -> Any:
 
 def parts(z: Any) -> formulas.Pair:
     """The real and imaginary part of any number, as `mpfr` numbers or nodes."""
-    return raw(z.real), raw(z.imag)
+    return (z.real.value, z.imag.value) if type(z) is Complex else (raw(z.real), raw(z.imag))
 
 
 def from_parts(pair: formulas.Pair) -> Complex:
     """The reverse of `parts`."""
-    return Complex(Real(pair[0]), Real(pair[1]))
+    z = Complex.__new__(Complex)
+    z.real, z.imag = Real(pair[0]), Real(pair[1])
+    return z
 
 
 def _complex_operators(formula: Binary) -> tuple[Binary, Binary]:
     """An operator of `Complex` and its reflection, from a formula on pairs."""
 
     def forward(x: Any, y: Any) -> Any:
+        if isinstance(x, NUMBERS) and isinstance(y, NUMBERS):
+            return from_parts(formula(parts(x), parts(y)))
         if isinstance(x, list | tuple) or isinstance(y, list | tuple):
             return np.frompyfunc(forward, 2, 1)(*(np.array(z, dtype=object) for z in (x, y)))
-        numbers = isinstance(x, NUMBERS) and isinstance(y, NUMBERS)
-        return from_parts(formula(parts(x), parts(y))) if numbers else NotImplemented
+        return NotImplemented
 
     return forward, lambda y, x: forward(x, y)
 

@@ -24,7 +24,7 @@ from harness.shadow.numbers.base_scalar import Scalar, Unavailable
 from harness.shadow.numbers.elementary import evaluate, has_formula, holds
 from harness.shadow.numbers.numpy_calls import asks_for_float64, on_constants
 from harness.shadow.numbers.products import product
-from harness.shadow.numbers.scalars import NUMBERS, lift
+from harness.shadow.numbers.scalars import NUMBERS, Real, lift
 from harness.shadow.tape.linear_maps import total
 from harness.shadow.tape.operations import TESTS
 from harness.shadow.tape.recording import Node, apply
@@ -44,7 +44,12 @@ def _on_entries(ufunc: Any) -> Any:
                 return evaluate(name, *scalars)
         return ufunc(*scalars).item()
 
-    return ufunc if ufunc in _OBJECT_LOOPS else np.frompyfunc(entry, ufunc.nin, 1, identity=None)
+    def quotient(x: Any, y: Any) -> Any:
+        return x / y if type(x) is Real else entry(x, y)
+
+    if ufunc in _OBJECT_LOOPS:
+        return ufunc
+    return np.frompyfunc(quotient if ufunc is np.divide else entry, ufunc.nin, 1, identity=None)
 
 
 def _array_ufunc(_self: Any, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:

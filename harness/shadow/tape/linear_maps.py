@@ -74,7 +74,8 @@ class Matrix:
         return [total(terms[a:b]) if b > a else gmpy2.mpfr(0) for a, b in pairwise(self.indptr.tolist())]
 
     def in_float64(self, x: Floats) -> Any:
-        return self.matrix @ x
+        """Along the first axis."""
+        return (self.matrix @ x.reshape(len(x), -1)).reshape(self.size, *x.shape[1:])
 
     def circuit(self, _bits: int) -> Circuit:
         writer, lengths = CircuitWriter(self.columns), np.diff(self.indptr)
@@ -118,12 +119,14 @@ class Fourier:
         return _fourier_circuit(self, bits)
 
     def in_float64(self, x: Floats) -> Any:
+        """Along the first axis."""
+        rows = np.ascontiguousarray(x.T)
         if self.real and self.sign < 0:
-            return np.fft.rfft(x).view(np.float64)
-        z = np.ascontiguousarray(x).view(np.complex128)
+            return np.fft.rfft(rows).view(np.float64).T
+        z = rows.view(np.complex128)
         if self.real:
-            return np.fft.irfft(z, self.count, norm="forward")
-        return (np.fft.fft(z) if self.sign < 0 else np.fft.ifft(z, norm="forward")).view(np.float64)
+            return np.fft.irfft(z, self.count, norm="forward").T
+        return (np.fft.fft(z) if self.sign < 0 else np.fft.ifft(z, norm="forward")).view(np.float64).T
 
 
 @lru_cache(maxsize=64)

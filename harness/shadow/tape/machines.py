@@ -30,7 +30,7 @@ class Machine:
     Attributes:
         scalar: The function for an operation, on single numbers.
         vector: The same, on arrays of `dtype`. A truth value may be any number, zero for false.
-            A linear map takes one array, of all its arguments.
+            A linear map takes one array, with all its arguments along the first axis.
         constant: Converts a constant of the tape.
     """
 
@@ -42,7 +42,7 @@ class Machine:
 
 def _on_objects(operation: Operation) -> Function:
     if linear := map_of(operation):
-        return lambda x: np.fromiter(linear(x.tolist()), object)
+        return partial(np.apply_along_axis, lambda x: np.fromiter(linear(x.tolist()), object), 0)
     if operation in INFIX or operation in ("negative", "absolute"):
         ufunc: Function = getattr(np, str(operation))
         return ufunc

@@ -46,6 +46,11 @@ def compile_tape(tape: Tape, machine: Machine) -> Replay:
     return _straight(tape, machine, steps)
 
 
+def compile_for_columns(tape: Tape, machine: Machine) -> Replay:
+    """Likewise, but y may be (n, m), with a state in each column. None if a guard fails in any."""
+    return _layered(tape, machine, layers(tape))
+
+
 def _straight(tape: Tape, machine: Machine, steps: list[int]) -> Replay:
     """Straight-line code on scalars. Its text holds only step numbers and operators."""
     size = len(tape.outputs)
@@ -101,14 +106,14 @@ def _layered(tape: Tape, machine: Machine, groups: list[list[int]]) -> Replay:
     outputs = position[tape.outputs]
 
     def replay(t: Any, y: Any) -> Any:
-        registers = np.empty(count, dtype=machine.dtype)
-        registers[0] = t
-        registers[1 : size + 1] = y if isinstance(y, np.ndarray) else np.fromiter(y, machine.dtype, size)
-        registers[size + 1 : size + 1 + len(constants)] = constants
+        y = y if isinstance(y, np.ndarray) else np.fromiter(y, machine.dtype, size)
+        registers = np.empty((count, *y.shape[1:]), dtype=machine.dtype)
+        registers[0], registers[1 : size + 1] = t, y
+        registers[size + 1 : size + 1 + len(constants)].T[:] = constants
         with np.errstate(all="ignore"):
             for function, sources, target in plan:
                 registers[target] = function(*[registers[source] for source in sources])
-        if len(guards) and not np.array_equal(registers[guards].astype(bool), outcomes):
+        if len(guards) and (outcomes != registers[guards].astype(bool).T).any():
             return None
         return registers[outputs]
 
