@@ -6,7 +6,7 @@ from harness.reporting.plots.diagnosis import plot_diagnosis
 from harness.reporting.plots.method import plot_family, plot_lines
 from harness.reporting.plots.pseudospectrum import plot_pseudospectrum
 from harness.reporting.plots.region import plot_region
-from harness.reporting.plots.run import plot_error_growth, plot_estimates, plot_residuals
+from harness.reporting.plots.run import plot_error_growth, plot_estimates, plot_residuals, plot_step_sizes
 
 __all__ = [
     "plot_budget",
@@ -21,6 +21,7 @@ __all__ = [
     "plot_pseudospectrum",
     "plot_region",
     "plot_residuals",
+    "plot_step_sizes",
     "plot_steps_tolerance",
     "plot_work_error",
 ]

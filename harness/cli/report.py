@@ -18,9 +18,10 @@ def command(
     language: Annotated[
         str | None, Option("--as", help="The table's language: markdown or latex. [default: markdown]")
     ] = None,
+    verbose: options.Verbose = False,
     as_json: options.Json = False,
 ) -> None:
-    """Write report.html and its figures again from stored results."""
+    """Write report.html and its figures, as PNG and PDF, again from stored results."""
     if table is None and language is not None:
         raise InputError("--as is the language of a table. Add --table summary or --table floors.")
     for kind, name, known in (("table", table, _TABLES), ("language", language, _LANGUAGES)):
@@ -37,9 +38,11 @@ def command(
         )
         emit(as_json, {"table": text}, lambda: text)
         return
-    from harness.reporting.html.report import write_report
-    from harness.reporting.text.findings import findings
+    from harness.reporting.html.report import REPORT, write_page
+    from harness.reporting.text.findings import Overview
     from harness.reporting.text.terminal import cell
 
-    path, said = write_report(folder), findings(results)
-    emit(as_json, {"report": path, "findings": said}, lambda: cell("\n\n".join([*said, f"Wrote {path}"])))
+    overview, path = Overview(results), folder / REPORT
+    write_page(overview, pdf=True)
+    said = [*(overview.paragraphs if verbose else [overview.answer, *overview.missing]), f"Wrote {path}"]
+    emit(as_json, {"report": path, "findings": overview.paragraphs}, lambda: cell("\n\n".join(said)))

@@ -55,7 +55,7 @@ def command(
         from harness.reporting.text.run import describe_run
 
         shown = replace(run, notes=(*run.notes, str(parts["ensemble"]))) if ensemble else run
-        return describe_run(shown, parts.get("budget"), parts.get("growth"), report)
+        return describe_run(shown, parts.get("budget"), parts.get("growth"), report, verbose)
 
     data = {name: part.to_dict() for name, part in parts.items()} | ({"report": report} if report else {})
     emit(as_json, run.to_dict() | data if as_json else {}, readable)

@@ -1,8 +1,9 @@
 """A series: the runs of one method on one problem, sorted into those that complete, stop or crawl.
 
-A run crawls if it completes although noise limits its step size. `prediction.noise_limit` has the rule.
+A run crawls if it completes although noise limits its step size.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -73,6 +74,26 @@ class Series:
             return steps_grow_as_under_noise(*((one["tol"], one["accepted"]) for one in pair))
 
         return list(takewhile(crawls, reversed(runs)))[::-1]
+
+    @cached_property
+    def measured(self) -> list[RunView]:
+        """The completed runs whose global error is known."""
+        return [run for run in self.completed if math.isfinite(run["global_error"])]
+
+    @property
+    def best(self) -> RunView | None:
+        return min(self.measured, key=lambda run: run["global_error"], default=None)
+
+    @property
+    def roundoff_limited(self) -> list[RunView]:
+        """The last measured runs, as far as roundoff exceeds truncation in them."""
+        return list(takewhile(lambda run: run.mostly_roundoff, reversed(self.measured)))[::-1]
+
+    @property
+    def converges(self) -> bool:
+        """Whether the error falls at least tenfold over three or more runs, and is least in the last."""
+        errors = [run["global_error"] for run in self.measured]
+        return len(errors) > 2 and errors[-1] == min(errors) < errors[0] / 10 and not self.roundoff_limited
 
     @property
     def has_trouble(self) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
@@ -15,15 +16,14 @@ from harness.roundoff.budget import Budget
 from harness.roundoff.growth import Growth
 from harness.roundoff.result import Run
 from harness.studies.results import Results
-from harness.studies.tables import summary_table
+from harness.studies.store import entry
+from harness.studies.tables import labels, summary_table
 
 Runs = Run | Sequence[Run] | Results
 
 # The end of the name of an invariant's column in a table of growth.
 DRIFT = "_drift"
 _BATCH_ROWS = 2**18
-# Settings that make runs of one method on one problem a different series, where they differ.
-_VARIANTS = ("precision", "controller", "time_precision", "first_step", "largest_step", "t_shift")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,8 @@ class RunView:
         """A table of the run; None if it was not recorded. It is not kept, since a sweep has many."""
         if isinstance(self.source, Results):
             return self.source.table(self["run"], name)
+        if name == "prediction":
+            return self.source.roundoff_prediction.table()
         return getattr(self.source, name) if self.has(name) else None
 
     @property
@@ -71,7 +73,9 @@ class RunView:
         if parts is None or by_source is None or by_line is None:
             return None
         sizes = self["roundoff_error"], self["budget_unexplained"]
-        return Budget(self["method"], self["problem"], *sizes, parts, by_source, by_line)
+        return Budget(
+            self["method"], self["problem"], *sizes, parts, by_source, by_line, setting=self.setting
+        )
 
     @cached_property
     def growth(self) -> Growth | None:
@@ -85,7 +89,7 @@ class RunView:
         moved = {
             name.removesuffix(DRIFT): table[name].iloc[-1] for name in table.columns if name.endswith(DRIFT)
         }
-        return Growth(self["method"], self["problem"], table, **facts, invariants=moved)
+        return Growth(self["method"], self["problem"], table, **facts, invariants=moved, setting=self.setting)
 
     @property
     def completed(self) -> bool:
@@ -101,6 +105,15 @@ class RunView:
         return bool(self["rtol"] > 0)
 
     @property
+    def mostly_roundoff(self) -> bool:
+        """A truncation error that is unknown beside a known global error is too small to resolve."""
+        if math.isnan(self["truncation_error"]):
+            return bool(self["roundoff_error"] > self["global_error"] / 2)
+        return bool(
+            self["roundoff_error"] > max(self["truncation_error"], np.nan_to_num(self["solver_error"]))
+        )
+
+    @property
     def effort(self) -> str:
         """The tolerance or the number of steps, in words."""
         if self.adaptive:
@@ -108,8 +121,12 @@ class RunView:
         return counted(self["steps"], "step")
 
     @property
+    def setting(self) -> str:
+        return ", ".join(filter(None, [self["precision"], self.effort, self["variant"]]))
+
+    @property
     def title(self) -> str:
-        return f"{self['method']} on {self['problem']}, {self['precision']}, {self.effort}"
+        return f"{self['method']} on {self['problem']}, {self.setting}"
 
 
 def number(value: float, digits: int = 2) -> str:
@@ -146,8 +163,11 @@ def views(results: Runs) -> list[RunView]:
                 f"Expected a run, a list of runs or stored results, not {type(results).__name__}. "
                 "Give what harness.run, harness.sweep or harness.load returned."
             )
-    rows = _rows(summary_table({**run.settings.to_dict(), "atol": None, **run.summary()} for run in runs))
-    return [RunView({**row, "atol": run.settings.atol}, run) for row, run in zip(rows, runs, strict=True)]
+    entries = [entry(str(i), run.scheme, run.problem, run.settings) for i, run in enumerate(runs)]
+    rows = _rows(
+        summary_table(known | run.summary() for known, run in zip(labels(entries), runs, strict=True))
+    )
+    return [RunView(row, run) for row, run in zip(rows, runs, strict=True)]
 
 
 def _rows(summary: pd.DataFrame) -> list[dict[str, Any]]:
@@ -197,11 +217,11 @@ def grouped(runs: Iterable[RunView], *columns: str) -> list[list[RunView]]:
 
 def named_series(runs: Sequence[RunView]) -> dict[str, list[RunView]]:
     """Runs that differ only in their tolerance or their steps, by name, in order of increasing work."""
-    varying = [name for name in _VARIANTS if len(distinct(runs, name)) > 1]
+    varying = [name for name in ("precision", "variant") if len(distinct(runs, name)) > 1]
     kinds = {_kind(run) for run in runs}
     named: dict[str, list[RunView]] = {}
     for run in sorted(runs, key=lambda run: -run["tol"] if run.adaptive else run["steps"]):
-        marks = [run[name] if name == "precision" else f"{name} {run[name]}" for name in varying]
+        marks = [run[name] for name in varying]
         marks += [_kind(run)] * (len(kinds) > 1)
         named.setdefault(run["method"] + f" ({', '.join(marks)})" * bool(marks), []).append(run)
     methods = distinct(runs, "method")

@@ -4,14 +4,16 @@ import re
 import warnings
 from base64 import b64encode
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 from matplotlib.axes import Axes
 from PIL import Image
 
+from harness.reporting.html import interactive
 from harness.reporting.plots import budget as budget_plots
 from harness.reporting.plots import comparison as comparison_plots
 from harness.reporting.plots import run as run_plots
@@ -32,14 +34,14 @@ MOST_REGION_STAGES = 150
 _PAGE_COLOURS = 128
 
 CAPTIONS = {
-    "error-tolerance": "Error against tolerance. Each method's M0·ε and M·ε are the vertical lines in its "
-    "colour, drawn where they are near the tolerances tried.",
-    "work-error": "Error against work. Each method's M0·ε and M·ε are the horizontal lines in its colour.",
+    "error-tolerance": "Error against tolerance. Crosses above the curves are runs that stopped early.",
+    "work-error": "Error against work.",
     "steps-tolerance": "Steps against tolerance. A method that crawls turns sharply upwards.",
+    "step-sizes": "The step size along the run.",
     "estimates": "The error estimate of each step tried. Where the one seen lies far above the exact one, "
     "roundoff sets the step.",
-    "error-growth": "Roundoff in time. The linear curves are theorems for normal linear systems, where the "
-    "legend says “bound”, and a guide for any other problem.",
+    "error-growth": "Roundoff in time, observed and predicted. M·ε is about the most that one step can make: "
+    "ε is the spacing of numbers at 1, and M the largest factor by which the method amplifies a rounding.",
     "residuals": "The residual of each line of the scheme in each step.",
     "contributions": "Each line's residual times its gain |Q_j|: what it can add to the step's error.",
     "budget": "The roundoff error at the end, by source and by line. A share is a part's component along the "
@@ -56,11 +58,14 @@ Draw = Callable[[Axes], object]
 
 @dataclass(frozen=True)
 class Picture:
-    """A figure on the page. `name` is that of its files, and `png` the image in base64."""
+    """A figure on the page. `name` is that of its files, `png` the image in base64, and `plot` the
+    interactive plot that takes its place in a browser that runs scripts.
+    """
 
     name: str
     caption: str
     png: str
+    plot: dict[str, Any] | None = None
 
 
 @dataclass
@@ -68,6 +73,7 @@ class Gallery:
     """Draws figures into a results folder, and keeps the list of the files."""
 
     results: Results
+    kinds: tuple[str, ...] = ("png",)
     written: list[Path] = field(default_factory=list)
 
     def comparisons(self, runs: Sequence[RunView]) -> tuple[list[tuple[str, list[Picture]]], int]:
@@ -79,9 +85,13 @@ class Gallery:
             error = "global_error" if known else "roundoff_error"
             where = {"run": [run["run"] for run in group]}
             plots = {
-                "error-tolerance": partial(comparison_plots.plot_error_tolerance, error=error),
-                "work-error": partial(comparison_plots.plot_work_error, error=error),
-                "steps-tolerance": partial(comparison_plots.plot_steps_tolerance),
+                "error-tolerance": (
+                    partial(comparison_plots.plot_error_tolerance, error=error),
+                    "tol",
+                    error,
+                ),
+                "work-error": (partial(comparison_plots.plot_work_error, error=error), "evaluations", error),
+                "steps-tolerance": (partial(comparison_plots.plot_steps_tolerance), "tol", "accepted"),
             }
             if not any(run.adaptive for run in group):
                 del plots["error-tolerance"], plots["steps-tolerance"]
@@ -89,10 +99,12 @@ class Gallery:
                 del plots["steps-tolerance"]
             problem = group[0]["problem"]
             subject = problem if len(groups) > 1 else ""
-            pictures = [
-                self._draw(kind, subject, partial(plot, self.results, **where))
-                for kind, plot in plots.items()
-            ]
+            pictures = []
+            for kind, (plot, x, y) in plots.items():
+                explorable = interactive.comparison(comparison_plots.curves(runs, where, x == "tol"), x, y)
+                pictures.append(
+                    replace(self._draw(kind, subject, partial(plot, self.results, **where)), plot=explorable)
+                )
             shown.append((problem, pictures))
         return shown, len(groups) - len(shown)
 
@@ -103,12 +115,13 @@ class Gallery:
         plots: dict[str, Draw] = {}
         if (diagnosis := results.diagnosis(name)) and diagnosis.get("probe"):
             plots["diagnosis"] = partial(plot_diagnosis, diagnosis)
-        if run.has("steps") and run.adaptive:
-            plots["estimates"] = partial(run_plots.plot_estimates, results, run=name)
-        if run.has("steps") and run["accepted"]:
+        if run.has("steps") and run["accepted"] and (alone or run.completed):
             plots["error-growth"] = partial(run_plots.plot_error_growth, results, run=name)
+        if run.has("steps") and run.adaptive:
+            plots["step-sizes"] = partial(run_plots.plot_step_sizes, results, run=name)
+            plots["estimates"] = partial(run_plots.plot_estimates, results, run=name)
         if run.has("stages"):
-            plots["residuals"] = residuals
+            plots |= {"residuals": residuals} if alone else {}
             plots["contributions"] = partial(residuals, show="contribution")
         if run.budget is not None and run.budget.blame is not None:
             plots["budget"] = partial(budget_plots.plot_budget, results, run=name)
@@ -138,10 +151,10 @@ class Gallery:
             # A name in a script that the font lacks is still readable on the page around the figure.
             warnings.filterwarnings("ignore", "Glyph .* missing")
             plot(figure.add_subplot())
-            png, pdf = style.save_figure(figure, self.results.folder / FOLDER / name)
-        self.written += [png, pdf]
+            paths = style.save_figure(figure, self.results.folder / FOLDER / name, self.kinds)
+        self.written += paths
         small = BytesIO()
-        with Image.open(png) as image:
+        with Image.open(paths[0]) as image:
             few = image.convert("RGB").quantize(_PAGE_COLOURS, Image.Quantize.FASTOCTREE)
         # The background has been averaged with its nearest shades, and would show as grey.
         few.putpalette([255 if level > 250 else level for level in few.getpalette() or ()])

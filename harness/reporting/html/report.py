@@ -9,12 +9,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from harness.files import write_file
-from harness.reporting.html import figures
+from harness.reporting.html import figures, interactive
 from harness.reporting.html import tables as page_tables
 from harness.reporting.html.figures import Gallery, Picture
-from harness.reporting.series import all_series
-from harness.reporting.text.findings import findings
-from harness.reporting.views import RunView, distinct, grouped, listed, number, views
+from harness.reporting.text.findings import Overview
+from harness.reporting.text.verdicts import verdict_rows
+from harness.reporting.views import RunView, distinct, grouped, listed, number
 from harness.studies import folder as files
 from harness.studies.results import Results, load
 from harness.studies.store import FAILED
@@ -34,24 +34,34 @@ class _Method(NamedTuple):
     cut: bool
 
 
-def write_report(folder: str | Path) -> Path:
-    """Write `report.html`, and its figures as PNG and PDF, into a results folder. No run is made again."""
-    results = load(folder)
-    gallery = Gallery(results)
-    try:
-        write_file(results.folder / REPORT, _render(results, gallery))
-    finally:
-        files.note_files(results.folder, gallery.written)
+def write_report(folder: str | Path, *, pdf: bool = True) -> Path:
+    """Write `report.html` and its figures into a results folder. No run is made again.
+
+    Each figure is written as PNG, and with `pdf` as PDF too.
+    """
+    write_page(Overview(load(folder)), pdf=pdf)
     return Path(folder) / REPORT
 
 
-def _render(results: Results, gallery: Gallery) -> str:
-    runs = views(results)
+def write_page(overview: Overview, *, pdf: bool = False) -> None:
+    """`write_report`, for a caller that shows the same findings elsewhere."""
+    results = overview.stored
+    assert results is not None
+    gallery = Gallery(results, ("png", "pdf") if pdf else ("png",))
+    with files.claimed(results.folder):
+        try:
+            write_file(results.folder / REPORT, _render(results, overview, gallery))
+        finally:
+            files.note_files(results.folder, gallery.written)
+
+
+def _render(results: Results, overview: Overview, gallery: Gallery) -> str:
+    runs = overview.runs
     measured = [run for run in runs if run["outcome"] != FAILED]
     alone = len(runs) == 1
     comparisons, left_out = gallery.comparisons([] if alone else measured)
-    representative = figures.representative_runs(all_series(runs))
-    details = [(run.title, pictures) for run in representative if (pictures := gallery.details(run, alone))]
+    representative = figures.representative_runs(overview.series)
+    details = [(run, pictures) for run in representative if (pictures := gallery.details(run, alone))]
     diagnosis = results.diagnosis(runs[0]["run"]) if alone else None
     floors = [] if alone or not measured else results.floors.to_dict("records")
     pages = Environment(
@@ -61,10 +71,20 @@ def _render(results: Results, gallery: Gallery) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    # Bokeh defines an object where it first stands, so the keys must keep their order.
+    pages.policies["json.dumps_kwargs"] = {"sort_keys": False}
     context: dict[str, Any] = {
         "title": _title(runs),
         "tally": str(results),
-        "findings": findings(results),
+        "answer": overview.answer,
+        "missing": overview.missing,
+        "findings": overview.paragraphs,
+        "verdicts": page_tables.table(
+            [] if alone else verdict_rows(overview.series), page_tables.VERDICT_HEADINGS
+        ),
+        "plots": {one.name: one.plot for _, pictures in comparisons for one in pictures},
+        "library": interactive.library() if comparisons else "",
+        "kind": gallery.kinds[-1],
         "diagnosis": diagnosis,
         "comparisons": comparisons,
         "left_out": left_out,
@@ -73,6 +93,7 @@ def _render(results: Results, gallery: Gallery) -> str:
         "sketch_size": page_tables.SKETCH,
         "notes": [] if alone else _notes(results, runs),
         "details": details,
+        "detailed": set() if alone else {run["run"] for run, _ in details},
         "alone": alone,
         "methods": _methods(results, gallery, measured),
         "manifest": results.manifest,

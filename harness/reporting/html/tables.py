@@ -17,6 +17,7 @@ RUN_HEADINGS = {
     "method": "method",
     "problem": "problem",
     "precision": "precision",
+    "variant": "options",
     "tol": "tolerance",
     "outcome": "outcome",
     "cause": "diagnosis",
@@ -25,22 +26,32 @@ RUN_HEADINGS = {
     "rejected": "rejected",
     "evaluations": "f calls",
     "global_error": "global error",
+    "solver_error": "solver error",
     "roundoff_error": "roundoff error",
+    "predicted_roundoff": "predicted",
     "growth": "growth",
     "source": "largest source",
     "lines": "largest lines",
+}
+VERDICT_HEADINGS = {
+    "method": "method",
+    "problem": "problem",
+    "verdict": "verdict",
+    "global_error": "least error",
+    "tol": "at tolerance",
+    "accepted": "steps",
 }
 FLOOR_HEADINGS = {
     "method": "method",
     "problem": "problem",
     "precision": "precision",
+    "variant": "options",
     "fails_at": "first fails at",
     "failure": "how",
     "observed_floor": "observed floor",
     "predicted_floor": "predicted floor",
     "M0_eps": "M0·ε",
     "M_eps": "M·ε",
-    "best_error": "least error",
 }
 
 
@@ -60,21 +71,23 @@ class Cell(NamedTuple):
 
 
 class Table(NamedTuple):
-    """`headings` pairs each column's title with whether it holds numbers."""
+    """`headings` pairs each column's title with whether it holds numbers. `runs` names each row's run."""
 
     caption: str
     headings: list[tuple[str, bool]]
     rows: list[list[Cell]]
+    runs: list[str | None]
 
 
 def table(rows: Sequence[Mapping[Any, Any]], headings: Mapping[str, str]) -> Table:
     """The named columns that are not empty. A problem or precision that all rows share is said once."""
     columns = {title: [_cell(row.get(name)) for row in rows] for name, title in headings.items()}
-    shared = [name for name in ("problem", "precision") if len(set(columns[name])) == 1]
+    shared = [name for name in ("problem", "precision") if len(set(columns.get(name, ()))) == 1]
     caption = ", ".join(columns.pop(name)[0].text for name in shared)
     kept = {title: cells for title, cells in columns.items() if any(map(any, cells))}
     numeric = [(title, any(cell.key for cell in cells)) for title, cells in kept.items()]
-    return Table(caption, numeric, [list(row) for row in zip(*kept.values(), strict=True)])
+    cells = [list(row) for row in zip(*kept.values(), strict=True)]
+    return Table(caption, numeric, cells, [row.get("run") for row in rows])
 
 
 def run_row(run: RunView) -> dict[str, Any]:
@@ -89,7 +102,7 @@ def run_row(run: RunView) -> dict[str, Any]:
 def _cell(value: Any) -> Cell:
     if isinstance(value, Sketch):
         return Cell("", sketch=value)
-    if (text := figure_text(value)) is not None:
+    if (text := figure_text(value, 2)) is not None:
         return Cell(text, repr(float(value)).replace("inf", "Infinity"))
     return Cell(value if isinstance(value, str) else "")
 

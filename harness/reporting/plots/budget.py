@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from harness.errors import InputError
 from harness.reporting.plots import style
-from harness.reporting.views import DRIFT, Runs, number, single_run
+from harness.reporting.views import DRIFT, Runs, listed, number, single_run
 from harness.roundoff.budget import Budget, budget
 from harness.roundoff.growth import Growth, growth
 from harness.roundoff.result import Run
@@ -53,6 +53,7 @@ def plot_budget(results: Budget | Runs, ax: Axes | None = None, **where: Any) ->
     if np.isfinite(unexplained):
         ax.plot([], [], " ", label=f"unexplained: {number(100 * unexplained)}% of it")
     ax.set_yticks(places, names)
+    ax.set_ylabel(style.numbered_lines(lines["line"]).strip(), fontsize="small")
     ax.xaxis.set_major_locator(MaxNLocator(6))
     ax.set(xlim=(0, 1.35 * largest / unit if 0 < largest < np.inf else 1), ylim=(places[-1] + 0.7, -0.7))
     ax.set_xlabel(f"size at the end, in units of {number(unit)} (and share of the error)")
@@ -99,18 +100,25 @@ def plot_invariants(results: Growth | Runs, ax: Axes | None = None, **where: Any
         raise InputError(f"{study.problem} states no invariants. Try detest-d2 or advection.")
     ax = style.axes_or_new(ax)
     moved = study.table[[name + DRIFT for name in study.invariants]].abs()
+    unchanged = []
     for i, name in enumerate(study.invariants):
         sizes = moved[name + DRIFT]
-        label = style.literal(name.replace("_", " ")) + " (zero)" * bool((sizes == 0).all())
+        if (sizes == 0).all():
+            unchanged.append(name.replace("_", " "))
+            continue
+        label = style.literal(name.replace("_", " "))
         look: dict[str, Any] = {"color": style.PALETTE[i % len(style.PALETTE)], "ls": ("-", "--", ":")[i % 3]}
         ax.plot(study.table["elapsed"], sizes.where(sizes > 0), label=label, **look)
+    if unchanged:
+        remark = style.literal(f"Roundoff leaves {listed(unchanged)} unchanged.")
+        ax.text(0.02, 0.97, remark, transform=ax.transAxes, va="top", fontsize="small")
     style.log_axis(ax, "y", moved)
     return _finish(ax, study, "size of the change that roundoff made")
 
 
 def _budget_of(results: Budget | Runs, where: dict[str, Any]) -> tuple[str, Budget]:
     if isinstance(results, Budget):
-        return f"{results.method} on {results.problem}", results
+        return _title(results), results
     run = single_run(results, where)
     if (made := budget(run.source) if isinstance(run.source, Run) else run.budget) is None:
         raise InputError(f"No budget is stored for {run.title}. Plot the result of harness.run instead.")
@@ -132,10 +140,14 @@ def _growth_of(results: Growth | Runs, where: dict[str, Any], **options: int) ->
     return made
 
 
+def _title(made: Budget | Growth) -> str:
+    return ", ".join(filter(None, [f"{made.method} on {made.problem}", made.setting]))
+
+
 def _finish(ax: Axes, study: Growth, ylabel: str) -> Axes:
     style.log_axis(ax, "x", study.table["elapsed"])
     ax.set(xlabel="time since the start", ylabel=ylabel)
-    style.set_title(ax, f"{study.method} on {study.problem}")
+    style.set_title(ax, _title(study))
     style.add_grid(ax)
     style.legend_below(ax)
     return ax

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.markers import CARETDOWN
 
-from harness.arithmetic.base import Floats
+from harness.arithmetic.base import Array, Floats
 from harness.errors import InputError, unknown_name
 from harness.reporting.plots import style
 from harness.reporting.views import Runs, RunView, distinct, named_series, select, views
@@ -17,19 +17,28 @@ from harness.reporting.views import Runs, RunView, distinct, named_series, selec
 ERRORS = ("global_error", "roundoff_error", "truncation_error")
 _LEVELS = {"M0": (":", "$M_0\\,\\varepsilon$"), "M_left": ("--", "$M\\,\\varepsilon$")}
 # A level more than this factor beyond the data would squeeze it, and is left out of the view.
-_LEVEL_REACH = 1e3
+_LEVEL_REACH = 30.0
+# A level is a short line at the edge of the axes. Each series has this share of their width, or less.
+_LEVEL_LENGTH, _MOST_LEVELS_LENGTH = 0.09, 0.4
 # Runs with no value to draw stand in a band above the others. These are shares of the axes' height.
 _BAND_ROW, _MOST_BAND = 0.05, 0.3
 _UNKNOWN_MARKER = "$?$"
 
 
-class _Curve(NamedTuple):
+class Curve(NamedTuple):
+    """A series, with its colour and marker."""
+
     name: str
     runs: list[RunView]
     look: style.Look
 
     def column(self, name: str) -> Floats:
         return np.array([run[name] for run in self.runs], dtype=float)
+
+    def has_point(self, name: str) -> Array:
+        """Which runs completed, with a value in that column that a logarithmic axis can show."""
+        values = self.column(name)
+        return np.asarray(np.array([run.completed for run in self.runs]) & (values > 0) & np.isfinite(values))
 
 
 def plot_error_tolerance(
@@ -40,19 +49,19 @@ def plot_error_tolerance(
     `error` may also be "roundoff_error" or "truncation_error". Other keywords choose runs by a column of the
     summary, as in `problem="detest-d2"` or `method=["dp54", "pd87"]`.
     """
-    return _against_tolerance(_chosen(results, where, adaptive=True), ax, error, _error_label(error))
+    return _against_tolerance(curves(views(results), where, adaptive=True), ax, error, _error_label(error))
 
 
 def plot_steps_tolerance(results: Runs, ax: Axes | None = None, **where: Any) -> Axes:
     """Accepted steps against the tolerance: a method that crawls turns sharply upwards."""
-    return _against_tolerance(_chosen(results, where, adaptive=True), ax, "accepted", "accepted steps")
+    return _against_tolerance(curves(views(results), where, adaptive=True), ax, "accepted", "accepted steps")
 
 
 def plot_work_error(
     results: Runs, ax: Axes | None = None, *, error: str = "global_error", **where: Any
 ) -> Axes:
     """The final error against the evaluations of f, for adaptive runs and for fixed steps."""
-    label, chosen = _error_label(error), _chosen(results, where, adaptive=False)
+    label, chosen = _error_label(error), curves(views(results), where, adaptive=False)
     ax = style.axes_or_new(ax, style.TALL_INCHES)
     levels = _levels(chosen, "y", error)
     handles = _draw(ax, chosen, "evaluations", error, levels)
@@ -61,7 +70,7 @@ def plot_work_error(
     return ax
 
 
-def _against_tolerance(chosen: Sequence[_Curve], ax: Axes | None, column: str, label: str) -> Axes:
+def _against_tolerance(chosen: Sequence[Curve], ax: Axes | None, column: str, label: str) -> Axes:
     ax = style.axes_or_new(ax, style.TALL_INCHES)
     handles = _draw(ax, chosen, "tol", column, _levels(chosen, "x", "tol"))
     handles += _draw_floors(ax, chosen)
@@ -73,7 +82,7 @@ def _against_tolerance(chosen: Sequence[_Curve], ax: Axes | None, column: str, l
     return ax
 
 
-def _draw_floors(ax: Axes, chosen: Sequence[_Curve]) -> list[Artist]:
+def _draw_floors(ax: Axes, chosen: Sequence[Curve]) -> list[Artist]:
     """A pointer on the tolerance axis at each predicted floor that is in view."""
     low, high = ax.get_xlim()
     look: dict[str, Any] = {"ls": "", "marker": CARETDOWN, "ms": 8, "mew": 0}
@@ -93,8 +102,8 @@ def _error_label(error: str) -> str:
     return f"{error.replace('_', ' ')} at the end"
 
 
-def _chosen(results: Runs, where: Mapping[str, Any], adaptive: bool) -> list[_Curve]:
-    everything = views(results)
+def curves(everything: Sequence[RunView], where: Mapping[str, Any], adaptive: bool) -> list[Curve]:
+    """The series that `where` selects. Looks depend on `everything`, so they agree between plots."""
     runs = [run for run in select(everything, where) if run.adaptive or not adaptive]
     if not runs:
         raise InputError("These runs took fixed steps and have no tolerance. Use plot_work_error.")
@@ -104,14 +113,14 @@ def _chosen(results: Runs, where: Mapping[str, Any], adaptive: bool) -> list[_Cu
             f"Choose one, as in problem={problems[0]!r}."
         )
     looks = style.method_looks(distinct(everything, "method"))
-    chosen: list[_Curve] = []
+    chosen: list[Curve] = []
     for name, members in named_series(runs).items():
         look = looks[members[0]["method"]]
         # Series that share a colour, such as one method in two precisions, differ in marker.
         markers = np.roll(style.MARKERS, -style.MARKERS.index(look.marker)).tolist()
         taken = {other.look for other in chosen}
         free = (style.Look(look.color, marker) for marker in markers)
-        chosen.append(_Curve(name, members, next((one for one in free if one not in taken), look)))
+        chosen.append(Curve(name, members, next((one for one in free if one not in taken), look)))
     return chosen
 
 
@@ -121,25 +130,27 @@ class _Level(NamedTuple):
     factor: str
     color: str
     scaled: bool
+    place: int
 
 
-def _levels(chosen: Sequence[_Curve], axis: Literal["x", "y"], column: str) -> list[_Level]:
+def _levels(chosen: Sequence[Curve], axis: Literal["x", "y"], column: str) -> list[_Level]:
     """Each series' M0·ε and M·ε in the units of `column`, where they are near its values."""
     values = np.concatenate([one.column(column) for one in chosen])
     values = values[np.isfinite(values) & (values > 0)]
     levels = []
     for one in chosen if values.size else ():
+        place = len({level.place for level in levels})
         # A run that stopped early has not seen how large the solution gets.
         run = max(one.runs, key=lambda run: (run.completed, run["accepted"] > 0))
         scaled = axis == "y" or not run.relative
         for factor in _LEVELS:
             value = run[factor] * run["eps"] * (run["size"] if scaled else 1.0)
             if values.min() / _LEVEL_REACH <= value <= values.max() * _LEVEL_REACH:
-                levels.append(_Level(axis, value, factor, one.look.color, scaled))
+                levels.append(_Level(axis, value, factor, one.look.color, scaled, place))
     return levels
 
 
-def _draw(ax: Axes, chosen: Sequence[_Curve], x: str, y: str, levels: Sequence[_Level]) -> list[Artist]:
+def _draw(ax: Axes, chosen: Sequence[Curve], x: str, y: str, levels: Sequence[_Level]) -> list[Artist]:
     """Draw the series with their levels and failures, and return the entries of the legend."""
     handles: list[Artist] = []
     spans = {axis: [level.value for level in levels if level.axis == axis] for axis in "xy"}
@@ -147,7 +158,7 @@ def _draw(ax: Axes, chosen: Sequence[_Curve], x: str, y: str, levels: Sequence[_
     for one in chosen:
         xs, ys = one.column(x), one.column(y)
         completed = np.array([run.completed for run in one.runs])
-        drawn = completed & (ys > 0) & np.isfinite(ys)
+        drawn = one.has_point(y)
         handles += ax.plot(
             xs, np.where(drawn, ys, np.nan), ms=5, lw=1.3, label=style.literal(one.name), **one.look._asdict()
         )
@@ -157,9 +168,11 @@ def _draw(ax: Axes, chosen: Sequence[_Curve], x: str, y: str, levels: Sequence[_
             missing.append((one.look.color, xs[~completed], xs[completed & ~drawn]))
     style.log_axis(ax, "x", spans["x"])
     style.log_axis(ax, "y", spans["y"])
+    length = min(_LEVEL_LENGTH, _MOST_LEVELS_LENGTH / len(chosen))
     for level in levels:
-        line = ax.axvline if level.axis == "x" else ax.axhline
-        line(level.value, color=level.color, ls=_LEVELS[level.factor][0], lw=1.1, zorder=1.8)
+        # Forms of one method often share M, so each series has its own stretch.
+        line, start = ax.axvline if level.axis == "x" else ax.axhline, level.place * length
+        line(level.value, start, start + length, color=level.color, ls=_LEVELS[level.factor][0], lw=1.6)
     for factor, (dashes, symbol) in _LEVELS.items():
         if shown := [level for level in levels if level.factor == factor]:
             label = symbol + " × size of y" * any(level.scaled for level in shown)

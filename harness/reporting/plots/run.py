@@ -8,17 +8,19 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from harness.arithmetic.base import Array, Floats
 from harness.errors import InputError, unknown_name
 from harness.reporting.plots import style
-from harness.reporting.views import Runs, RunView, single_run
+from harness.reporting.views import Runs, RunView, number, single_run
 
 # More points than these cannot be told apart, and only make a PDF large.
 _MOST_POINTS, _MOST_COLUMNS, _MOST_LINE_LABELS = 1500, 400, 24
 # Colours span this many decades under the largest value.
 _DECADES = 6
+# A theoretical curve more than this factor above all that was observed would squeeze it, and is cut off.
+_REACH = 1e3
 _QUANTITIES = {
     "residual": "residual $|r_j|$: the error made in line j",
     "contribution": "$|Q_j|\\,|r_j|$: line j's error times its gain",
@@ -31,7 +33,7 @@ _DOTS = {"ls": "", "marker": ".", "ms": 4, "mew": 0}
 
 
 def plot_error_growth(results: Runs, ax: Axes | None = None, **where: Any) -> Axes:
-    """Roundoff in time, accumulated and step by step, against what the theory predicts.
+    """Roundoff in time, accumulated and step by step, beside its prediction and M·ε.
 
     Keywords choose one run of several by columns of the summary, as in `method="dp54", tol=1e-8`.
     """
@@ -41,16 +43,22 @@ def plot_error_growth(results: Runs, ax: Axes | None = None, **where: Any) -> Ax
     ax = style.axes_or_new(ax, style.TALL_INCHES)
     start, time, label = _progress(run, float(tried["t"].iloc[0]), steps)
     end = time[-1] if len(time) else start
+    if (predicted := run.table("prediction")) is not None and run["outcome"] != "stalled":
+        elapsed, rms = steps["h"].abs().cumsum(), predicted["predicted_roundoff"]
+        steps = steps.assign(
+            predicted=np.interp(elapsed, predicted["elapsed"] * (1 + 1e-9), rms, right=np.nan)
+        )
     theorem = "bound" if run["bound_holds"] else "guide"
     curves: dict[str, dict[str, Any]] = {
         "accumulated_roundoff": {"label": "accumulated roundoff", "color": style.BLUE, "lw": 2, "zorder": 3},
+        "predicted": {"label": "predicted before the run", "color": style.VERMILION, "lw": 2, "alpha": 0.8},
         "step_roundoff": {"label": "roundoff of one step", "color": style.SKY, **_DOTS},
-        "random_walk": {"label": "those added as a random walk", "color": style.GREEN, "lw": 1.2},
-        "linear_bound": {"label": f"linear {theorem}, from the residuals", "color": style.ORANGE, "lw": 1.2},
-        "predicted_growth": {"label": "linear estimate, from M alone", "color": style.VERMILION, "ls": "-."},
+        "linear_bound": {"label": f"linear {theorem}, from the residuals", "color": style.ORANGE, "lw": 1},
         **_LEVELS,
     }
-    _draw_curves(ax, time, steps, curves)
+    observed = steps[["accumulated_roundoff", "step_roundoff"]].to_numpy()
+    top = _REACH * observed[np.isfinite(observed)].max(initial=0.0) or np.inf
+    _draw_curves(ax, time, steps, {name: look for name, look in curves.items() if name in steps}, top=top)
     if not run.completed:
         stop: dict[str, Any] = {
             "marker": style.FAILURE_MARKER,
@@ -62,6 +70,25 @@ def plot_error_growth(results: Runs, ax: Axes | None = None, **where: Any) -> Ax
     ax.update_datalim([(start, 1), (end, 1)], updatey=False)
     ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=run["outcome"] == "stalled"))
     ax.set(xlabel=label, ylabel="error")
+    return _finish(ax, run)
+
+
+def plot_step_sizes(results: Runs, ax: Axes | None = None, **where: Any) -> Axes:
+    """The step size in time, with the rejected steps; by step if the run stalled."""
+    run = single_run(results, where)
+    tried = _steps(run)
+    ax, accepted = style.axes_or_new(ax), tried["accepted"].to_numpy()
+    start, ends, label = _progress(run, float(tried["t"].iloc[0]), tried[accepted])
+    starts = np.append(start, ends)[np.cumsum(accepted) - accepted]
+    sizes = pd.DataFrame(
+        {"accepted": tried["h"].abs().where(accepted), "rejected": tried["h"].abs().mask(accepted)}
+    )
+    curves: dict[str, dict[str, Any]] = {
+        "accepted": {"label": "accepted", "color": style.BLUE, "lw": 1.2, "zorder": 3},
+        "rejected": {"label": "rejected", "color": style.VERMILION, "ls": "", "marker": "x", "ms": 4},
+    }
+    _draw_curves(ax, starts, sizes, curves)
+    ax.set(xlabel=label, ylabel="step size |h|")
     return _finish(ax, run)
 
 
@@ -117,8 +144,9 @@ def plot_residuals(results: Runs, ax: Axes | None = None, *, show: str = "residu
     width = -(-count // _MOST_COLUMNS)
     labels, sizes = _largest_by_line(run, show, width)
     positive = sizes[sizes > 0]
-    top = positive.max() if positive.size else run["eps"]
-    bottom = max(min(positive.min(initial=top), top / 100), top / 10**_DECADES)
+    # Most residuals lie within a factor of a few, so the colours follow them and not the few outliers.
+    low, top = np.quantile(positive, [0.05, 0.99]) if positive.size else (run["eps"],) * 2
+    bottom = max(min(low, top / 4), top / 10**_DECADES)
     image = ax.imshow(
         np.ma.masked_where(~(sizes > 0), sizes),
         cmap=colormaps["viridis"].with_extremes(bad="0.9"),
@@ -127,8 +155,9 @@ def plot_residuals(results: Runs, ax: Axes | None = None, *, show: str = "residu
         aspect="auto",
         interpolation="nearest",
     )
-    extend = "min" if (positive < bottom).any() else "neither"
-    bar = ax.figure.colorbar(image, ax=ax, label=_QUANTITIES[show], extend=extend)
+    bar = ax.figure.colorbar(image, ax=ax, label=_QUANTITIES[show], extend="both")
+    bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if top < 100 * bottom else (1,)))
+    bar.ax.yaxis.set_major_formatter(lambda value, _: number(value))
     bar.ax.yaxis.set_minor_locator(NullLocator())
     # Labels are counted back from the result, so that it always has one.
     last = max((j for j, name in enumerate(labels) if name == "u_new"), default=len(labels) - 1)
@@ -137,7 +166,9 @@ def plot_residuals(results: Runs, ax: Axes | None = None, *, show: str = "residu
     ax.set_yticks(ticks, [style.literal(labels[j]) for j in ticks], fontsize="small")
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     xlabel = "step tried" + f" (the largest of every {width:,})" * (width > 1)
-    ax.set(xlim=(0.5, count + 0.5), xlabel=xlabel, ylabel="line j of the scheme")
+    ax.set(
+        xlim=(0.5, count + 0.5), xlabel=xlabel, ylabel="line j of the scheme" + style.numbered_lines(labels)
+    )
     style.set_title(ax, run.title)
     if positive.size < sizes.size:
         blank = "zero" + ", or not finite" * bool(np.isnan(sizes).any())
@@ -178,17 +209,27 @@ def _progress(run: RunView, start: float, steps: pd.DataFrame) -> tuple[float, F
 
 
 def _draw_curves(
-    ax: Axes, x: Floats, table: pd.DataFrame, curves: dict[str, dict[str, Any]], decades: int = 30
+    ax: Axes,
+    x: Floats,
+    table: pd.DataFrame,
+    curves: dict[str, dict[str, Any]],
+    decades: int = 30,
+    top: float = np.inf,
 ) -> None:
-    """Draw columns on a logarithmic axis of at most `decades`. Smaller values are marked at its foot."""
+    """Draw columns on a logarithmic axis of at most `decades`, up to `top`.
+
+    Smaller values are marked at its foot. A column that lies above it is only named in the legend.
+    """
     values = table[list(curves)].to_numpy(float)
     shown = np.isfinite(values) & (values > 0)
-    bottom = values[shown].max(initial=0.0) / 10.0**decades
-    style.log_axis(ax, "y", np.maximum(values[shown], bottom))
+    in_view = values[shown & (values <= top)]
+    bottom = in_view.max(initial=0.0) / 10.0**decades
+    style.log_axis(ax, "y", np.maximum(in_view, bottom))
     for column, drawable, look in zip(values.T, shown.T, curves.values(), strict=True):
         if not drawable.any():
-            if (column == 0).any():
-                ax.plot([], [], **{**look, "label": f"{look['label']} (zero)"})
+            continue
+        if (least := column[drawable].min()) > top:
+            ax.plot([], [], **look | {"label": f"{look['label']}: {number(least)} or more"})
             continue
         low = drawable & (column < bottom)
         if (drawable & ~low).any():

@@ -77,6 +77,17 @@ def literal(text: object) -> str:
     return (" " if shown.startswith("_") else "") + shown.replace("$", r"\$")
 
 
+def numbered_lines(labels: Iterable[str]) -> str:
+    """A remark for an axis label, if any of these names of a scheme's lines has a number.
+
+    >>> numbered_lines(["y2", "S1#7"])
+    '\\n(S1#7 is line 7 of those that set S1)'
+    """
+    example = next((label for label in labels if "#" in label), None)
+    name, _, count = (example or "").partition("#")
+    return f"\n({literal(example)} is line {count} of those that set {literal(name)})" if example else ""
+
+
 def new_figure(inches: tuple[float, float] = FIGURE_INCHES) -> Figure:
     """A figure for a file. pyplot does not know of it, so it opens no window and needs no closing."""
     return Figure(figsize=inches, layout="constrained")
@@ -140,17 +151,17 @@ def log_axis(ax: Axes, which: Literal["x", "y"], values: ArrayLike) -> None:
     (ax.xaxis if which == "x" else ax.yaxis).set_minor_locator(NullLocator())
 
 
-def save_figure(figure: Figure, stem: Path) -> tuple[Path, Path]:
+def save_figure(figure: Figure, stem: Path, kinds: Sequence[str] = ("png", "pdf")) -> tuple[Path, ...]:
     """Write `stem`.png and `stem`.pdf, making the folder if need be. The same figure gives the same bytes."""
-    png, pdf = (stem.with_name(f"{stem.name}.{suffix}") for suffix in ("png", "pdf"))
+    paths = tuple(stem.with_name(f"{stem.name}.{kind}") for kind in kinds)
     # Laying out is most of the work, and each `savefig` would do it again.
     if (engine := figure.get_layout_engine()) is not None:
         engine.execute(figure)
     figure.set_layout_engine(None)
     try:
-        for path, metadata in ((png, {}), (pdf, {"CreationDate": None})):
+        for kind, path in zip(kinds, paths, strict=True):
             with written_aside(path) as draft:
-                figure.savefig(draft, format=path.suffix[1:], dpi=PNG_DPI, metadata=metadata)
+                figure.savefig(draft, format=kind, dpi=PNG_DPI, metadata={"CreationDate": None})
     finally:
         figure.set_layout_engine(engine)
-    return png, pdf
+    return paths

@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import takewhile
+from functools import cached_property
 
 import pandas as pd
 
 from harness.prediction.observed import observed_floor
 from harness.reporting.series import Series, all_series
 from harness.reporting.text.evidence import levels, why
+from harness.reporting.text.verdicts import answer
 from harness.reporting.views import Runs, RunView, counted, listed, number, views
+from harness.roundoff.headline import STOPS
 from harness.studies.results import Results
 from harness.studies.store import FAILED
 
 MOST_SERIES = 12
 _MOST_LISTED = 3
-_STOPS = {"stalled": "stalls", "step-limit": "runs out of steps", "non-finite": "stops being finite"}
 _TERMS = (
     "Terms: a method is written as lines, with names such as y3 and u_new; @butcher is the same method "
     "written as a Butcher tableau. A line's residual is its rounding error, which reaches the step's result "
@@ -30,27 +31,46 @@ def findings(results: Runs, *, terms: bool = False) -> list[str]:
 
     Of more than `MOST_SERIES` series of runs, those in trouble come first and the rest are counted.
     """
-    if terms:
-        return [*findings(results), _TERMS]
-    runs = views(results)
-    stored = results if isinstance(results, Results) else None
-    said = [*_missing_runs(runs, stored)]
-    if len(runs) == 1 and runs[0]["outcome"] != FAILED:
-        return [*said, *_single(runs[0], _diagnosis(runs[0], stored))]
-    every = all_series(runs)
-    told = every
-    if len(every) > MOST_SERIES:
-        told = sorted(every, key=lambda one: not one.has_trouble)[:MOST_SERIES]
-        said.append(
-            f"There are {len(every):,} series of runs. Those that stop early at some setting number "
-            f"{sum(bool(one.stopped) for one in every):,}, and those that crawl "
-            f"{sum(bool(one.crawling) for one in every):,}. Here are {MOST_SERIES}, any in trouble first; "
-            "the tables have them all."
-        )
-    for one in told:
-        rivals = [other for other in every if other.runs[0]["problem"] == one.runs[0]["problem"]]
-        said += _paragraphs(one, rivals, stored)
-    return said
+    overview = Overview(results)
+    return overview.paragraphs_with_terms if terms else overview.paragraphs
+
+
+class Overview:
+    """What is said of some results. Each part is worked out once, for the terminal and the report alike."""
+
+    def __init__(self, results: Runs) -> None:
+        self.runs, self.stored = views(results), results if isinstance(results, Results) else None
+        self.series = all_series(self.runs)
+        self.missing = [*_missing_runs(self.runs, self.stored)]
+
+    @property
+    def answer(self) -> str:
+        """One sentence."""
+        diagnosis = _diagnosis(self.runs[0], self.stored) if len(self.runs) == 1 else ""
+        return diagnosis.partition("\n")[0] or answer(self.runs, self.series)
+
+    @property
+    def paragraphs_with_terms(self) -> list[str]:
+        return [*self.paragraphs, _TERMS]
+
+    @cached_property
+    def paragraphs(self) -> list[str]:
+        runs, every, said = self.runs, self.series, list(self.missing)
+        if len(runs) == 1 and every:
+            return [*said, *_single(every[0], _diagnosis(runs[0], self.stored))]
+        described = every
+        if len(every) > MOST_SERIES:
+            described = sorted(every, key=lambda one: not one.has_trouble)[:MOST_SERIES]
+            said.append(
+                f"There are {len(every):,} series of runs. Those that stop early at some setting number "
+                f"{sum(bool(one.stopped) for one in every):,}, and those that crawl "
+                f"{sum(bool(one.crawling) for one in every):,}. Here are {MOST_SERIES}, any in trouble "
+                "first; the tables have them all."
+            )
+        for one in described:
+            rivals = [other for other in every if other.runs[0]["problem"] == one.runs[0]["problem"]]
+            said += _paragraphs(one, rivals, self.stored)
+        return said
 
 
 def _missing_runs(runs: Sequence[RunView], stored: Results | None) -> Iterator[str]:
@@ -68,26 +88,32 @@ def _diagnosis(run: RunView, stored: Results | None) -> str:
     return str((stored.diagnosis(run["run"]) or {}).get("summary", "")) if stored and run["cause"] else ""
 
 
-def _single(run: RunView, diagnosis: str) -> Iterator[str]:
+def _single(alone: Series, diagnosis: str) -> Iterator[str]:
+    run = alone.runs[0]
     work = counted(run["accepted"], "step") + f" and {int(run['rejected']):,} rejected" * bool(
         run["rejected"]
     )
     if run.completed:
         ending = f"reaches t = {run['t']:.9g}" + f" in {work}" * run.adaptive + "."
     else:
-        ending = f"{_STOPS[run['outcome']]} after {work}. {run['message']}"
+        ending = f"{STOPS[run['outcome']]} after {work}. {run['message']}"
     yield from diagnosis.splitlines() or [f"{run.title}, {ending}"]
-    parts = {kind: run[f"{kind}_error"] for kind in ("global", "truncation", "roundoff")}
-    known = [f"the {kind} error is {number(size, 3)}" for kind, size in parts.items() if not math.isnan(size)]
+    parts = {kind: run[f"{kind}_error"] for kind in ("global", "truncation", "solver", "roundoff")}
+    known = [
+        f"the {kind} error is {number(size)}"
+        for kind, size in parts.items()
+        if size > 0 or (size == 0 and kind != "solver")
+    ]
     sentences = [f"At t = {run['t']:.9g} {listed(known)}."] if known else []
-    if run.completed and _mostly_roundoff(run):
+    if run.completed and run.mostly_roundoff:
         sentences.append("Roundoff, not truncation, sets the error.")
+    if run["predicted_roundoff"] > 0:
+        sentences.append(f"The predicted roundoff error is {number(run['predicted_roundoff'])}.")
     if run["predicted_floor"] > 0:
         sentences.append(f"The predicted floor of the tolerance is {number(run['predicted_floor'])}.")
     if sentences or run["notes"]:
         yield " ".join(filter(None, [*sentences, run["notes"]]))
     if not diagnosis:
-        alone = Series(run["method"], [run])
         reasons = why(run) if run.adaptive and alone.has_trouble else [*_one_step(run), levels(run)]
         yield " ".join(["It crawls."] * bool(alone.crawling) + reasons)
     yield from (str(part) for part in (run.budget, run.growth) if part is not None)
@@ -117,7 +143,7 @@ def _paragraphs(one: Series, rivals: Sequence[Series], stored: Results | None) -
 
 def _outcomes(one: Series) -> str:
     kinds = {"completes": one.completed}
-    kinds |= {verb: [run for run in one.stopped if run["outcome"] == name] for name, verb in _STOPS.items()}
+    kinds |= {verb: [run for run in one.stopped if run["outcome"] == name] for name, verb in STOPS.items()}
     return listed([f"{verb} {_settings(runs, one.runs)}" for verb, runs in kinds.items() if runs])
 
 
@@ -137,31 +163,20 @@ def _setting(run: RunView) -> str:
     return number(run["tol"], 6) if run.adaptive else f"{int(run['steps']):,}"
 
 
-def _mostly_roundoff(run: RunView) -> bool:
-    """If the global error is known and the truncation error is not, the latter is too small to resolve."""
-    if math.isnan(run["truncation_error"]):
-        return bool(run["roundoff_error"] > run["global_error"] / 2)
-    return bool(run["roundoff_error"] > run["truncation_error"])
-
-
 def _accuracy(one: Series) -> Iterator[str]:
-    known = [run for run in one.completed if math.isfinite(run["global_error"])]
-    if not known:
+    if (best := one.best) is None:
         if sizes := [run["roundoff_error"] for run in one.completed if math.isfinite(run["roundoff_error"])]:
             yield f"Its global error is not known; its roundoff error is at most {number(max(sizes))}."
         return
-    best = min(known, key=lambda run: run["global_error"])
     error = f"{number(best['global_error'])} {_settings([best], one.runs)}"
     error += f", in {counted(best['accepted'], 'step')}" * best.adaptive
-    limited = list(takewhile(_mostly_roundoff, reversed(known)))[::-1]
-    if limited:
+    if limited := one.roundoff_limited:
         yield f"Its least error is {error}."
         yield f"Roundoff exceeds truncation {_settings(limited, one.runs)}."
         return
-    converges = len(known) > 2 and best is known[-1] and best["global_error"] < known[0]["global_error"] / 10
-    falls = f"It converges: its error falls from {number(known[0]['global_error'])} to"
-    roundoff = number(best["roundoff_error"])
-    yield f"{falls if converges else 'Its least error is'} {error}; the roundoff error there is {roundoff}."
+    first, roundoff = number(one.measured[0]["global_error"]), number(best["roundoff_error"])
+    start = f"It converges: its error falls from {first} to" if one.converges else "Its least error is"
+    yield f"{start} {error}; the roundoff error there is {roundoff}."
 
 
 def _crawl(one: Series) -> str:

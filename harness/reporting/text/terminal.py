@@ -34,6 +34,18 @@ def facts(items: Mapping[str, Any], title: str = "", digits: int = 4) -> Table:
     return table
 
 
+def explained(rows: Iterable[tuple[str, Any, str]]) -> Table:
+    """Named values with two digits, each followed by what it means."""
+    table = Table(box=None, show_header=False)
+    table.add_column(no_wrap=True)
+    table.add_column(justify="right", no_wrap=True)
+    table.add_column(style="dim", overflow="fold")
+    for name, value, meaning in rows:
+        shown = "unknown" if value is None else f"{value:.1e}" if isinstance(value, float) else cell(value)
+        table.add_row(Text(name), Text("0" if value == 0 else shown), Text(cell(meaning)))
+    return table
+
+
 def grid(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str = "", digits: int = 4) -> Table:
     """Rows under a header, with columns of numbers aligned to the right."""
     listed = list(rows)

@@ -51,8 +51,18 @@ def test_the_vertical_lines_are_at_m0_and_m_times_eps_times_the_size(example, ax
     assert at == pytest.approx({":": 137787 * EPS * size, "--": 3.369e5 * EPS * size}, rel=1e-3, abs=0)
 
 
+def test_forms_that_share_m_get_lines_that_do_not_overlap(ax):
+    forms = ("euler-extrap-10@butcher", "euler-extrap-10@differenced")
+    plots.plot_error_tolerance(
+        [run(form, "detest-a1:t_end=1", tol=1e-11, record="end") for form in forms], ax
+    )
+    first, second = (line for line in ax.lines if line.get_linestyle() == "--")
+    assert first.get_xdata()[0] == pytest.approx(second.get_xdata()[0], rel=1e-3, abs=0)
+    assert max(first.get_ydata()) <= min(second.get_ydata())
+
+
 def test_the_lines_are_not_scaled_for_a_relative_tolerance(problem_file, ax):
-    large = run("euler-extrap-12", problem_file("-y[0]", y0=1e6), rtol=1e-9, atol=0, record="end")
+    large = run("euler-extrap-12", problem_file("-y[0]", y0=1e6), rtol=5e-10, atol=0, record="end")
     plots.plot_error_tolerance(large, ax)
     (dotted,) = (line for line in ax.lines if line.get_linestyle() == ":")
     assert dotted.get_xdata()[0] == pytest.approx(137787 * EPS, rel=1e-4, abs=0)

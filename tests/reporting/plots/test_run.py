@@ -20,6 +20,28 @@ def test_error_growth_ends_at_the_runs_roundoff_error(healthy, ax):
     assert "linear guide, from the residuals" in drawn
 
 
+def test_the_prediction_is_drawn_beside_the_observed_error_in_memory_and_from_a_folder(healthy, example, ax):
+    drawn = curves(plots.plot_error_growth(healthy, ax))
+    assert drawn["predicted before the run"].get_ydata()[-1] == pytest.approx(
+        healthy.predicted_roundoff, rel=1e-6, abs=0
+    )
+    assert not [label for label in drawn if "zero" in label]
+    ax.clear()
+    stored = curves(plots.plot_error_growth(example, ax, method="fehlberg54", tol=1e-8))
+    row = example.summary.set_index(["method", "tol"]).loc["fehlberg54", 1e-8]
+    assert stored["predicted before the run"].get_ydata()[-1] == pytest.approx(
+        row["predicted_roundoff"], rel=1e-6, abs=0
+    )
+
+
+def test_step_sizes_are_drawn_where_each_step_starts(ax):
+    orbit = run("dp54", "detest-d4:t_end=7", tol=1e-4)
+    drawn, steps = curves(plots.plot_step_sizes(orbit, ax)), orbit.steps
+    assert orbit.rejected > 0
+    for label, rows in (("accepted", steps["accepted"]), ("rejected", ~steps["accepted"])):
+        np.testing.assert_allclose(drawn[label].get_xydata(), steps.loc[rows, ["t", "h"]])
+
+
 def test_the_linear_curve_is_called_a_bound_only_where_it_is_a_theorem(ax):
     drawn = curves(plots.plot_error_growth(run("ssp33", "heat:n=5", steps=20), ax))
     assert "linear bound, from the residuals" in drawn
@@ -51,10 +73,10 @@ def test_the_budgets_bars_are_its_parts(healthy, ax):
     plots.plot_budget(made, ax)
     unit = float(ax.get_xlabel().split("units of ")[1].split()[0])
     assert [bar.get_width() * unit for bar in ax.containers[0]] == pytest.approx(
-        made.by_source["at_end"].tolist(), abs=0
+        made.by_source["at_end"].tolist(), rel=1e-12, abs=0
     )
     names = [tick.get_text() for tick in ax.get_yticklabels()]
-    assert names[:6] == [*made.by_source["source"], made.by_line["line"][0]]
+    assert names[: len(made.by_source) + 1] == [*made.by_source["source"], made.by_line["line"][0]]
 
 
 def test_growth_shows_the_ensemble_and_the_least_squares_line(healthy, ax):

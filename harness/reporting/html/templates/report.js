@@ -16,3 +16,16 @@ for (const button of document.querySelectorAll(".sortable th button")) {
     body.append(...rows);
   });
 }
+
+// Each interactive plot takes the place of its picture, which stays for printing.
+for (const [name, plot] of Object.entries(JSON.parse(document.getElementById("plots")?.textContent ?? "{}"))) {
+  const place = document.getElementById(`plot-${name}`);
+  Bokeh.embed.embed_item(plot, place).then(() => place.parentElement.classList.add("interactive"));
+}
+
+// A link may lead into a part that is folded away.
+addEventListener("hashchange", () => {
+  const target = document.getElementById(location.hash.slice(1));
+  target?.closest("details")?.setAttribute("open", "");
+  target?.scrollIntoView({ block: target.tagName === "TR" ? "center" : "start" });
+});
