@@ -10,14 +10,13 @@ from typing import TypeVar
 import pandas as pd
 
 import harness
-from experiments.validation import linear, planted
+from experiments.validation import ensembles, linear, planted
 from experiments.validation.configurations import Configuration, development, held_out
 from experiments.validation.figure import figure
-from experiments.validation.scores import crawling_runs, floor_and_runs, scores
+from experiments.validation.scores import floor_and_runs, floor_scores, roundoff_scores
 
 FOLDER = Path("outputs/validation")
-# Only so many configurations are followed down to a crawl, since each takes thousands of steps.
-_CRAWLED = 80
+_NAMES = ["method", "form", "problem", "precision"]
 # Q_j is computed in float64, by a recurrence of up to 60 stages.
 _AGREEMENT = 1e-6
 
@@ -36,7 +35,7 @@ def main() -> None:
         parser.error("--jobs must be 1 or more")
     folder = FOLDER / "development" if options.development else FOLDER
     folder.mkdir(parents=True, exist_ok=True)
-    parts = floor_sections(development() if options.development else held_out(), folder, options.jobs)
+    parts = model_sections(development() if options.development else held_out(), folder, options.jobs)
     faults: list[str] = []
     if not options.development:
         bounds = pd.DataFrame(_each("linear systems", linear.check, list(linear.cases()), options.jobs))
@@ -46,32 +45,42 @@ def main() -> None:
         faults = theory_faults(bounds, errors)
     text = "\n\n".join(["# Predictions against observations", *parts])
     (folder / "README.md").write_text(
-        f"{text}\n\n![Predicted against observed](floors.png)\n", encoding="utf-8"
+        f"{text}\n\n![Predicted against observed](predictions.png)\n", encoding="utf-8"
     )
     print(f"\n{text}\n\nEverything is in {folder}")
     if faults:
         raise SystemExit("\n".join(faults))
 
 
-def floor_sections(configurations: Sequence[Configuration], folder: Path, jobs: int) -> list[str]:
-    swept = _each("floors", floor_and_runs, configurations, jobs)
+def model_sections(configurations: Sequence[Configuration], folder: Path, jobs: int) -> list[str]:
+    measured = pd.DataFrame(_each("ensembles", ensembles.measure, configurations, jobs))
+    swept = _each("floors", floor_and_runs, [one for one in configurations if one.has_estimator], jobs)
     floors, runs = pd.DataFrame([floor for floor, _ in swept]), pd.concat([rows for _, rows in swept])
-    may_crawl = [one for one in configurations if not one.subtracts_states][:_CRAWLED]
-    crawling = pd.concat(_each("crawls", crawling_runs, may_crawl, jobs))
-    scored = scores(floors, runs, crawling)
-    for name, rows in {"floors": floors, "runs": runs, "crawling": crawling, "scores": scored}.items():
+    return scored_sections(measured, floors, runs, folder)
+
+
+def scored_sections(
+    measured: pd.DataFrame, floors: pd.DataFrame, runs: pd.DataFrame, folder: Path
+) -> list[str]:
+    scores = pd.concat([roundoff_scores(measured), floor_scores(floors, runs)], keys=["roundoff", "floor"])
+    for name, rows in {"ensembles": measured, "floors": floors, "runs": runs}.items():
         rows.to_csv(folder / f"{name}.csv", index=False)
-    figure(floors, crawling).savefig(folder / "floors.png", dpi=110)
-    shown = floors.assign(
-        ratio=floors["predicted_floor"].astype(float) / floors["observed_floor"].astype(float)
-    )
-    misses = shown[shown["observed_floor"].notna() & ~shown["ratio"].between(1 / 3, 3)].sort_values("ratio")
-    names = ["method", "form", "problem", "precision"]
+    scores.droplevel(1).to_csv(folder / "scores.csv", index_label="of")
+    figure(measured, floors).savefig(folder / "predictions.png", dpi=110)
     return [
-        _section("Scores", scored),
-        _section("Misses by more than a factor of 3", misses[[*names, "kind", "ratio"]]),
-        _section("No observed floor", floors.dropna(subset="why_none")[[*names, "why_none"]]),
+        _section("The roundoff error", pd.DataFrame(scores.loc["roundoff"])),
+        _section("The floor", pd.DataFrame(scores.loc["floor"])),
+        _section("Roundoff missed by more than a factor of 2", _misses(measured, "roundoff", 2)),
+        _section("Floors missed by more than a factor of 3", _misses(floors, "floor", 3)),
+        _section("No ensemble completes", measured[measured["observed_roundoff"].isna()][_NAMES]),
+        _section("No observed floor", floors.dropna(subset="why_none")[[*_NAMES, "why_none"]]),
     ]
+
+
+def _misses(rows: pd.DataFrame, what: str, factor: float) -> pd.DataFrame:
+    found = rows.dropna(subset=f"observed_{what}")
+    ratio = found[f"predicted_{what}"].astype(float) / found[f"observed_{what}"].astype(float)
+    return found[_NAMES].assign(ratio=ratio)[~ratio.between(1 / factor, factor)].sort_values("ratio")
 
 
 def theory_sections(bounds: pd.DataFrame, errors: pd.DataFrame, folder: Path) -> list[str]:

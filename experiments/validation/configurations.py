@@ -1,35 +1,51 @@
-"""The configurations that the floor's model was developed on, and the separate ones that score it."""
+"""The configurations that the model was developed on, and the separate ones that score it."""
 
 import random
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from types import ModuleType
 from typing import Any
 
 import harness
+from experiments.validation import equations
 
-# The model was made on the first list, and it and the rule for the observed floor were revised on the second.
-FIRST_PROBLEMS = (
-    *("detest-a1", "detest-a3", "detest-b1", "detest-b5", "detest-c1", "detest-d2", "detest-e2"),
-    *("detest-e4", "oscillator", "heat:n=12"),
+_CATALOGUE = (
+    *(
+        f"detest-{name}"
+        for name in [
+            "a1",
+            "a2",
+            "a3",
+            "a4",
+            "a5",
+            "b1",
+            "b2",
+            "b3",
+            "b4",
+            "b5",
+            "c1",
+            "c2",
+            "c3",
+            "d1",
+            "d2",
+            "d3",
+            "e1",
+            "e2",
+            "e3",
+            "e4",
+            "e5",
+        ]
+    ),
+    *("oscillator", "heat:n=12", "lorenz:t_end=2", "van-der-pol:mu=3,t_end=10", "arenstorf:t_end=4"),
+    *("linear:lambda=-1/5+3j,t_end=5", "advection:n=16", "pleiades:t_end=1"),
 )
-SECOND_PROBLEMS = (
-    *("detest-a2", "detest-a4", "detest-a5", "detest-b2", "detest-b3", "detest-b4", "detest-c2"),
-    *("detest-c3", "detest-d1", "detest-d3", "detest-d4:t_end=10", "detest-e1", "detest-e3", "detest-e5"),
-    *("lorenz:t_end=2", "van-der-pol:mu=3,t_end=10", "arenstorf:t_end=4", "linear:lambda=-1/5+3j,t_end=5"),
-    *("advection:n=16", "pleiades:t_end=1"),
-)
-# The second list's kinds of problem in the same mix, each with another equation, parameter or span.
-HELD_OUT_PROBLEMS = (
-    *(f"detest-{name}:t_end=13" for name in ("a2", "a4", "a5", "b4", "e1", "e3", "e5", "d1", "d3")),
-    *(f"detest-{name}:t_end=13" for name in ("b2", "b3", "c2", "c3")),
-    *("detest-d5:t_end=8", "lorenz:t_end=3", "van-der-pol:mu=2,t_end=12", "arenstorf:t_end=6"),
-    *("linear:lambda=-1/3+2j,t_end=7", "advection:n=12", "pleiades:t_end=4/5"),
-)
+# Small sizes are drawn more often, since the true solution of a large system takes long.
+_SIZES = (50, 50, 64, 64, 100, 100, 200, 200, 500, 2000)
 
 # Each method with its precisions: enough bits to outlast its amplification, and few enough that the floor
 # is reached in a few thousand steps.
-FIRST_METHODS = {
+_PAIRS = {
     "bs32": ("20", "float32"),
     "dp54": ("float32", "32", "40"),
     "pd87": ("float32", "40", "float64"),
@@ -38,9 +54,6 @@ FIRST_METHODS = {
     "euler-extrap-12": ("float64", "64"),
     "midpoint-extrap-8": ("32", "40", "float64"),
     "dc-5": ("float32", "32"),
-}
-METHODS = {
-    **FIRST_METHODS,
     "merson43": ("float32", "30"),
     "fehlberg54": ("float32", "36"),
     "cashkarp54": ("float32", "36"),
@@ -58,6 +71,13 @@ METHODS = {
     "dc-7": ("36", "48"),
 }
 
+_PAIRS_FOR_LARGE = {
+    **dict.fromkeys(("dop853", "pd87", "euler-extrap-8", "midpoint-extrap-8"), ("float64",)),
+    **dict.fromkeys(("bs32", "dp54", "tsit54"), ("float32",)),
+}
+_IMPLICIT = {"radau-3": ("float32", "36"), "sdirk4": ("float32",), "kvaerno5": ("float32", "30")}
+_WITHOUT_ESTIMATOR = dict.fromkeys(("rk4", "ssp104", "rkc2-12", "gauss-2"), ("float32", "float64"))
+
 _PAIR_FORMS = ("natural", "natural", "differenced", "compensated")
 _FAMILY_FORMS = ("natural", "natural", "butcher", "increment", "differenced", "compensated")
 # Factors of the solution and of time. None is a power of two, so each changes the roundings.
@@ -66,7 +86,13 @@ _SCALES = (*[("1", "1")] * 3, ("3e5", "1"), ("7e-5", "1"), ("1", "3e-7"), ("1e3"
 
 @dataclass(frozen=True)
 class Configuration:
-    """With `relative`, a tolerance is `rtol`, and `atol` is a hundredth of it in the solution's unit."""
+    """A method on a problem.
+
+    Attributes:
+        relative: Whether a tolerance is `rtol`, with `atol` a hundredth of it in the solution's unit.
+        digits: The ensemble's tolerance is this many decades above ε, or as many more as the run needs.
+        fixed: Whether the ensemble takes equal steps.
+    """
 
     method: str
     form: str
@@ -75,6 +101,9 @@ class Configuration:
     solution_scale: str = "1"
     time_scale: str = "1"
     relative: bool = False
+    digits: float = 4.0
+    fixed: bool = False
+    rounding: str = "nearest"
 
     @property
     def unit(self) -> float:
@@ -82,52 +111,83 @@ class Configuration:
         return 1.0 if self.relative else float(self.solution_scale)
 
     @property
-    def has_fast_decay(self) -> bool:
-        """Whether stability can set the step, at tolerances near the floor too."""
-        return self.problem.startswith(("detest-b2", "detest-b3", "detest-c2", "detest-c3", "heat"))
+    def has_estimator(self) -> bool:
+        return self.method not in _WITHOUT_ESTIMATOR
 
     @property
     def subtracts_states(self) -> bool:
         """Whether the estimate is a difference of rounded results, so that a stall must be looked for."""
         return _is_family(self.method) and self.form in ("natural", "neville")
 
+    def scheme(self) -> harness.Scheme:
+        return harness.scheme(f"{self.method}@{self.form}")
+
     def posed(self) -> harness.Problem:
-        return scaled(harness.problem(self.problem), Fraction(self.solution_scale), Fraction(self.time_scale))
+        return scaled(equations.posed(self.problem), Fraction(self.solution_scale), Fraction(self.time_scale))
 
     def tolerances(self, tol: float) -> dict[str, Any]:
         return (
             {"rtol": tol, "atol": tol * float(self.solution_scale) / 100} if self.relative else {"tol": tol}
         )
 
+    @property
+    def arithmetic(self) -> dict[str, Any]:
+        return {"precision": self.precision} | (
+            {} if self.rounding == "nearest" else {"rounding": self.rounding}
+        )
+
 
 def development() -> list[Configuration]:
-    return _drawn(FIRST_METHODS, FIRST_PROBLEMS, 120, seed=1) + _drawn(
-        METHODS, SECOND_PROBLEMS, 240, seed=7919
+    return _mixture(equations.development, _CATALOGUE, seed=1)
+
+
+def held_out() -> list[Configuration]:
+    return _mixture(equations.held_out, (), seed=20261222)
+
+
+def _mixture(module: ModuleType, catalogue: Sequence[str], seed: int) -> list[Configuration]:
+    """240 configurations, of which 60 have 50 to 2,000 unknowns and 220 an error estimator."""
+    small = [*catalogue, *(equation.__name__ for equation in module.SMALL)]
+    stiff = [equation.__name__ for equation in module.STIFF]
+    large = [f"{equation.__name__}/{size}" for equation in module.LARGE for size in _SIZES]
+    groups = (
+        (_PAIRS, small + stiff, 146),
+        (_PAIRS_FOR_LARGE, large, 48),
+        (_IMPLICIT, small + stiff * (len(small) // len(stiff)), 22),
+        (_IMPLICIT, large, 4),
+        (_WITHOUT_ESTIMATOR, small, 12),
+        (_WITHOUT_ESTIMATOR, large, 8),
     )
-
-
-def held_out(count: int = 240) -> list[Configuration]:
-    return _drawn(METHODS, HELD_OUT_PROBLEMS, count, seed=20261222)
+    return [one for i, group in enumerate(groups) for one in _drawn(*group, random.Random(seed + i))]
 
 
 def _is_family(method: str) -> bool:
     return "extrap" in method or method.startswith("dc-")
 
 
+def _forms(method: str) -> Sequence[str]:
+    if method in _IMPLICIT or method in _WITHOUT_ESTIMATOR:
+        return ("natural", "natural", "butcher")
+    return (_FAMILY_FORMS if _is_family(method) else _PAIR_FORMS) + ("neville",) * ("extrap" in method)
+
+
 def _drawn(
-    methods: dict[str, tuple[str, ...]], problems: Sequence[str], count: int, seed: int
+    methods: Mapping[str, tuple[str, ...]], problems: Sequence[str], count: int, draw: random.Random
 ) -> list[Configuration]:
-    """Distinct configurations: the methods in turn, and all else at random."""
-    draw, names = random.Random(seed), list(methods)
-    found: dict[Configuration, None] = {}
-    while len(found) < count:
-        method = names[len(found) % len(names)]
-        forms = (_FAMILY_FORMS if _is_family(method) else _PAIR_FORMS) + ("neville",) * ("extrap" in method)
-        choices = (draw.choice(options) for options in (forms, problems, methods[method]))
-        form, problem, precision = choices
-        solution, time = draw.choice(_SCALES)
-        found[Configuration(method, form, problem, precision, solution, time, draw.random() < 0.25)] = None
-    return list(found)
+    """The methods in turn, and all else at random."""
+    drawn = []
+    for i in range(count):
+        method = list(methods)[i % len(methods)]
+        form, problem, precision = map(draw.choice, (_forms(method), problems, methods[method]))
+        is_large = "/" in problem and ":" not in problem
+        solution, time = draw.choice(_SCALES[:1] if is_large else _SCALES)
+        relative, digits = draw.random() < 0.25, round(draw.uniform(2, 5), 2)
+        fixed = draw.random() < 0.2 or method in _WITHOUT_ESTIMATOR
+        rounding = "stochastic" if draw.random() < 0.15 and not is_large else "nearest"
+        drawn.append(
+            Configuration(method, form, problem, precision, solution, time, relative, digits, fixed, rounding)
+        )
+    return drawn
 
 
 def scaled(problem: harness.Problem, size: Fraction, duration: Fraction) -> harness.Problem:

@@ -1,44 +1,37 @@
-"""Predicted against observed: the floor by the model and by M·ε, and the steps of runs that crawl."""
-
-from typing import Any
+"""Predicted against observed: the roundoff error by the model and by M·ε, and the floor."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from experiments.validation.scores import LARGE
+
 # From Okabe and Ito's palette for colour-blind readers.
-_LOOKS = {"levelling": ("#0072B2", "o"), "stall": ("#D55E00", "^"), "crawling run": ("#009E73", "s")}
-_FACTOR = 3
+_LOOKS = {False: (f"under {LARGE} unknowns", "#0072B2", "o"), True: (f"{LARGE} or more", "#D55E00", "^")}
 
 
-def figure(floors: pd.DataFrame, crawling: pd.DataFrame) -> Figure:
+def figure(ensembles: pd.DataFrame, floors: pd.DataFrame) -> Figure:
     drawn = Figure(figsize=(11.4, 4.1), layout="constrained")
-    model, plain, steps = drawn.subplots(1, 3)
-    found = floors.dropna(subset="observed_floor")
-    for ax, column, name in (
-        (model, "predicted_floor", "predicted_floor"),
-        (plain, "M_eps_size", "max(M, 1)·ε·size"),
-    ):
-        _compare(
-            ax, name, found[column] / found["unit"], found["observed_floor"] / found["unit"], found["kind"]
-        )
-        ax.set(xlabel="observed floor / scale of the solution", ylabel="predicted / scale of the solution")
-    if len(crawling):
-        kinds = pd.Series("crawling run", index=crawling.index)
-        _compare(steps, "predicted_steps", crawling["predicted_steps"], crawling["accepted"], kinds)
-    steps.set(xlabel="accepted steps", ylabel="predicted steps")
+    model, plain, floor = drawn.subplots(1, 3)
+    _compare(model, ensembles, "predicted_roundoff", "observed_roundoff", 2)
+    _compare(plain, ensembles, "M_eps_size_walk", "observed_roundoff", 2)
+    _compare(floor, floors, "predicted_floor", "observed_floor", 3)
+    for ax in (model, plain):
+        ax.set(xlabel="roundoff error, root mean square of 8 runs", ylabel="predicted")
+    plain.set(title="max(M, 1)·ε·size·√steps")
+    floor.set(xlabel="observed floor", ylabel="predicted")
     return drawn
 
 
-def _compare(
-    ax: Axes, name: str, predicted: "pd.Series[Any]", observed: "pd.Series[Any]", kinds: "pd.Series[Any]"
-) -> None:
+def _compare(ax: Axes, rows: pd.DataFrame, name: str, observed_name: str, factor: float) -> None:
+    rows = rows.dropna(subset=observed_name)
+    observed, predicted = rows[observed_name], rows[name]
     x, y = observed.to_numpy(float), predicted.to_numpy(float)
-    ends = np.array([np.nanmin([x, y]) / _FACTOR, np.nanmax([x, y]) * _FACTOR])
-    ax.fill_between(ends, ends / _FACTOR, ends * _FACTOR, color="0.85", label=f"within a factor of {_FACTOR}")
-    for kind, (colour, marker) in _LOOKS.items():
-        if (chosen := (kinds == kind).to_numpy()).any():
+    ends = np.array([np.nanmin([x, y]) / factor, np.nanmax([x, y]) * factor])
+    ax.fill_between(ends, ends / factor, ends * factor, color="0.85", label=f"within a factor of {factor}")
+    for is_large, (kind, colour, marker) in _LOOKS.items():
+        if (chosen := ((rows["unknowns"] >= LARGE) == is_large).to_numpy()).any():
             ax.scatter(x[chosen], y[chosen], s=12, color=colour, marker=marker, linewidths=0, label=kind)
     if (missing := np.isnan(y)).any():
         ax.plot(x[missing], np.full(missing.sum(), ends[0]), "kX", clip_on=False, label="no prediction")

@@ -1,5 +1,6 @@
 """Each configuration's predictions beside what was observed, and how often they agree."""
 
+from collections.abc import Hashable, Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 
 import harness
 from experiments.validation.configurations import Configuration
-from experiments.validation.sweep import MAX_STEPS, crawl, roundoff_share, sweep
+from experiments.validation.sweep import MAX_STEPS, roundoff_share, sweep
 
 PREDICTORS = {
     "predicted_floor": "predicted_floor",
@@ -17,6 +18,13 @@ PREDICTORS = {
     "M0_eps_size": "max(M0, 1)·ε·size",
     "M_eps_size": "max(M, 1)·ε·size",
 }
+ROUNDOFF_BASELINES = {
+    "M_eps_size": "max(M, 1)·ε·size",
+    "M_eps_size_walk": "max(M, 1)·ε·size·√steps",
+    "second_ensemble": "a second ensemble",
+}
+# From this many unknowns on, a system counts as large.
+LARGE = 50
 _RUN_COLUMNS = ["tol", "outcome", "accepted", "predicted_steps", "roundoff_error", "truncation_error"]
 
 
@@ -30,7 +38,7 @@ def floor_and_runs(configuration: Configuration) -> tuple[dict[str, Any], pd.Dat
         "observed_floor": observed,
         "kind": _kind(rows, observed) if observed else None,
         "why_none": None if observed else why_no_floor(rows),
-        "modes": "fast decay" if configuration.has_fast_decay else "no fast decay",
+        "unknowns": configuration.posed().size,
         "unit": configuration.unit,
         "predicted_floor": loosest["predicted_floor"],
         "M0_eps": loosest["M0"] * loosest["eps"],
@@ -39,10 +47,6 @@ def floor_and_runs(configuration: Configuration) -> tuple[dict[str, Any], pd.Dat
         "M_eps_size": max(loosest["M_left"], 1) * loosest["eps"] * size,
     }
     return floor, _labelled(configuration, rows)
-
-
-def crawling_runs(configuration: Configuration) -> pd.DataFrame:
-    return _labelled(configuration, crawl(configuration))
 
 
 def why_no_floor(rows: pd.DataFrame) -> str:
@@ -70,14 +74,36 @@ def agreement(predicted: "pd.Series[Any]", observed: "pd.Series[Any]") -> dict[s
     }
 
 
-def scores(floors: pd.DataFrame, runs: pd.DataFrame, crawling: pd.DataFrame) -> pd.DataFrame:
+def floor_scores(floors: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
     found, completed = floors.dropna(subset="observed_floor"), runs[runs["outcome"] == "completed"]
     pairs = {label: (found[column], found["observed_floor"]) for column, label in PREDICTORS.items()}
-    for column in ("kind", "modes", "form"):
-        for value, group in found.groupby(column):
-            pairs[f"predicted_floor, {value!s}"] = group["predicted_floor"], group["observed_floor"]
-    for label, group in (("all completed runs", completed), ("runs that crawl", crawling)):
-        pairs[f"predicted_steps, {label}"] = group["predicted_steps"], group["accepted"]
+    for label, group in _groups(found, found["kind"]):
+        pairs[f"predicted_floor, {label}"] = group["predicted_floor"], group["observed_floor"]
+    pairs["predicted_steps"] = completed["predicted_steps"], completed["accepted"]
+    return _table(pairs)
+
+
+def roundoff_scores(ensembles: pd.DataFrame) -> pd.DataFrame:
+    """A second ensemble is the best possible prediction of the first."""
+    found = ensembles.dropna(subset="observed_roundoff")
+    stages = found["implicit"].map({True: "implicit", False: "explicit"})
+    steps = found["fixed"].map({True: "equal steps", False: "adaptive steps"})
+    pairs = {"predicted_roundoff": (found["predicted_roundoff"], found["observed_roundoff"])}
+    for label, group in _groups(found, stages, steps, "rounding " + found["rounding"]):
+        pairs[f"predicted_roundoff, {label}"] = group["predicted_roundoff"], group["observed_roundoff"]
+    for column, label in ROUNDOFF_BASELINES.items():
+        pairs[label] = found[column], found["observed_roundoff"]
+    large = found[found["unknowns"] >= LARGE]
+    pairs["a second ensemble, large"] = large["second_ensemble"], large["observed_roundoff"]
+    return _table(pairs)
+
+
+def _groups(rows: pd.DataFrame, *labels: "pd.Series[str]") -> Iterator[tuple[Hashable, pd.DataFrame]]:
+    for label in ((rows["unknowns"] >= LARGE).map({True: "large", False: "small"}), *labels):
+        yield from rows.groupby(label)
+
+
+def _table(pairs: dict[str, tuple["pd.Series[Any]", "pd.Series[Any]"]]) -> pd.DataFrame:
     return pd.DataFrame(
         [{"prediction": label, **agreement(*pair)} for label, pair in pairs.items() if len(pair[0])]
     )
@@ -86,7 +112,7 @@ def scores(floors: pd.DataFrame, runs: pd.DataFrame, crawling: pd.DataFrame) -> 
 def _kind(rows: pd.DataFrame, observed: float) -> str:
     """A stall lies between the runs that complete and those that fail, whatever their errors."""
     by_outcome = harness.observed_floor(rows.assign(roundoff_error=np.nan))
-    return "stall" if observed == by_outcome else "levelling"
+    return "stall" if observed == by_outcome else "plateau"
 
 
 def _labelled(configuration: Configuration, rows: pd.DataFrame) -> pd.DataFrame:

@@ -21,6 +21,11 @@ _START, _END = 7, 8
 _PAST = 2 * DECADE
 # A run crawls if a digit costs it this many times the steps. Truncation asks for up to 2.2, noise for 10.
 _CRAWLING = 4
+# A whole summary would also predict each run's roundoff, which takes as long as a run of a large system.
+_COLUMNS = (
+    *("tol", "eps", "size", "M0", "M_left", "outcome", "accepted"),
+    *("global_error", "roundoff_error", "truncation_error", "predicted_floor", "predicted_steps"),
+)
 
 
 def roundoff_share(row: dict[str, Any]) -> float:
@@ -28,17 +33,6 @@ def roundoff_share(row: dict[str, Any]) -> float:
         return 1.0
     roundoff, truncation = row["roundoff_error"] or 0.0, row["truncation_error"] or 0.0
     return roundoff / (roundoff + truncation) if roundoff else 0.0
-
-
-def crawl(configuration: Configuration) -> pd.DataFrame:
-    """Summary rows of the runs that crawl and still complete, a decade of tolerance apart."""
-    ladder = _Ladder(configuration)
-    rung = ladder.start
-    while ladder.goes_on(rung):
-        rung -= DECADE
-    rows = ladder.frame()
-    rows = rows[(rows["outcome"] == "completed") & (rows["tol"] <= configuration.unit * RUNG**ladder.start)]
-    return rows[rows["accepted"] >= _CRAWLING * rows["accepted"].shift()]
 
 
 def sweep(configuration: Configuration) -> pd.DataFrame:
@@ -61,7 +55,7 @@ class _Ladder:
 
     def __init__(self, configuration: Configuration) -> None:
         self._configuration, self._problem = configuration, configuration.posed()
-        self._scheme = harness.scheme(f"{configuration.method}@{configuration.form}")
+        self._scheme = configuration.scheme()
         self._rows: dict[int, dict[str, Any]] = {}
         self.eps = round(math.log(self._row(_LOOSEST - 2 * DECADE)["eps"], RUNG))
         self.start = min(_LOOSEST - 2 * DECADE, self.eps + _START * DECADE)
@@ -84,10 +78,10 @@ class _Ladder:
 
     def find_wall(self, rung: int) -> None:
         """Go down to the first run that fails, and on for two decades to see whether one stalls."""
-        levelling = harness.observed_floor(self.frame())
-        # A stall that is more than two decades below the levelling is not the floor.
-        if levelling and self.goes_on(
-            math.floor(math.log(levelling / self._configuration.unit, RUNG)) - 2 * DECADE
+        plateau = harness.observed_floor(self.frame())
+        # A stall that is more than two decades below the plateau is not the floor.
+        if plateau and self.goes_on(
+            math.floor(math.log(plateau / self._configuration.unit, RUNG)) - 2 * DECADE
         ):
             return
         for stride in (DECADE, 2, 1):
@@ -103,12 +97,13 @@ class _Ladder:
     def _row(self, rung: int) -> dict[str, Any]:
         if rung not in self._rows:
             configuration = self._configuration
-            self._rows[rung] = harness.run(
+            run = harness.run(
                 self._scheme,
                 self._problem,
                 **configuration.tolerances(configuration.unit * RUNG**rung),
-                precision=configuration.precision,
+                **configuration.arithmetic,
                 record="end",
                 max_steps=MAX_STEPS,
-            ).summary()
+            )
+            self._rows[rung] = {name: getattr(run, name) for name in _COLUMNS}
         return self._rows[rung]

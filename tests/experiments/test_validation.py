@@ -5,7 +5,7 @@ import pytest
 
 import harness
 from experiments.validation import linear, planted
-from experiments.validation.__main__ import floor_sections, theory_faults
+from experiments.validation.__main__ import model_sections, theory_faults
 from experiments.validation.configurations import Configuration, development, held_out, scaled
 from experiments.validation.scores import agreement, floor_and_runs
 
@@ -14,6 +14,7 @@ def test_the_held_out_set_shares_no_posed_problem_with_the_development_set():
     names = [{one.problem for one in drawn} for drawn in (development(), held_out())]
     assert not names[0] & names[1]
     assert len(set(held_out())) >= 200
+    assert sum("/" in one.problem for one in held_out()) >= len(held_out()) / 4
     assert held_out() == held_out()
 
 
@@ -33,17 +34,17 @@ def test_a_missing_or_zero_prediction_is_a_miss():
     assert found == {"count": 5, "within 2": 0.2, "within 3": 0.4, "within 10": 0.6, "median factor": 5.0}
 
 
-def test_a_stall_and_a_levelling_are_found_scored_and_drawn(tmp_path):
+def test_a_stall_and_a_plateau_are_found_scored_and_drawn(tmp_path):
     configurations = [
         Configuration("euler-extrap-5", "neville", "oscillator", "32"),
         Configuration("pd87", "natural", "detest-e4", "float32", "1e3", "5e4"),
     ]
-    floor_sections(configurations, tmp_path, jobs=1)
-    assert list(pd.read_csv(tmp_path / "floors.csv")["kind"]) == ["stall", "levelling"]
-    shares = pd.read_csv(tmp_path / "scores.csv", index_col="prediction")["within 3"]
-    assert shares["predicted_floor"] == shares["predicted_steps, runs that crawl"] == 1
-    assert shares["M·ε"] < 1
-    assert (tmp_path / "floors.png").read_bytes().startswith(b"\x89PNG")
+    model_sections(configurations, tmp_path, jobs=1)
+    assert list(pd.read_csv(tmp_path / "floors.csv")["kind"]) == ["stall", "plateau"]
+    shares = pd.read_csv(tmp_path / "scores.csv", index_col=["of", "prediction"])["within 3"]
+    assert shares["floor", "predicted_floor"] == shares["roundoff", "predicted_roundoff"] == 1
+    assert shares["floor", "M·ε"] < 1
+    assert (tmp_path / "predictions.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_floor_out_of_reach_is_reported_with_its_reason():
