@@ -82,14 +82,19 @@ class Coefficients:
 
 def coefficients_of(scheme: Scheme) -> Coefficients:
     program = scheme.program
-    # How each value depends on the earlier ones, other than through f.
-    depends = np.eye(len(program.values))
-    for j in program.lines:
-        terms = program.values[j].terms
-        depends[j] += np.array([float(to_mpfr(a)) for _, a in terms]) @ depends[[m for m, _ in terms]]
-    stages = program.evaluations
-    rows = depends[[*program.arguments, program.result, *program.estimates]]
-    columns = depends[:, [*stages, 0]]
+    inputs = (*program.evaluations, 0)
+    outputs = (*program.arguments, program.result, *program.estimates)
+    terms = {j: [(m, float(to_mpfr(a))) for m, a in program.values[j].terms] for j in program.lines}
+    # Other than through f: how each value depends on the inputs, and each output on each value.
+    columns, rows = (
+        np.zeros((len(program.values), len(inputs))),
+        np.zeros((len(outputs), len(program.values))),
+    )
+    columns[inputs, range(len(inputs))] = rows[range(len(outputs)), outputs] = 1
+    for j, row in terms.items():
+        columns[j] = np.array([a for _, a in row]) @ columns[[m for m, _ in row]]
+    for j, row in reversed(terms.items()):
+        rows[:, [m for m, _ in row]] += np.outer(rows[:, j], [a for _, a in row])
     constants: list[Slot] = []
     if not _is_tableau(scheme):
         for j in program.lines:
@@ -97,7 +102,7 @@ def coefficients_of(scheme: Scheme) -> Coefficients:
             for k, (value, divides, change) in enumerate(_derivatives(line.expr, columns)[1], 1):
                 place = f"Constant {k} of the line that sets {line.place}"
                 constants.append(Slot(place, value, rows[:, j], change, len(constants), divides=divides))
-    return Coefficients(scheme, rows[:, [*stages, 0]], constants, list(_entries(scheme, len(rows))))
+    return Coefficients(scheme, rows[:, inputs], constants, list(_entries(scheme, len(rows))))
 
 
 def _is_tableau(scheme: Scheme) -> bool:

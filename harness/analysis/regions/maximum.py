@@ -7,12 +7,12 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import acb, ctx
+from flint import acb, arb, ctx
 from numpy.typing import NDArray
 
 from harness.analysis.algebra import Polynomial
 from harness.analysis.regions.level_points import Complexes
-from harness.analysis.regions.paths import PANEL_POINTS, Panels, Path
+from harness.analysis.regions.paths import PANEL_POINTS, Indices, Panels, Path
 from harness.arithmetic.base import Floats
 from harness.arithmetic.exact import Exact, to_ball
 
@@ -107,14 +107,40 @@ def peak_on(family: Functions, path: Path, *, left_only: bool = False) -> Peak:
         return NO_PEAK
     used, first, counts = np.unique(panels.branch, return_index=True, return_counts=True)
     probes = panels.take(first + counts // 2)
-    precise = family.in_balls([path.precise(k, t) for k, t in zip(used, probes.offset[:, 1], strict=True)])
+    points = [path.precise(k, t) for k, t in zip(used, probes.offset[:, 1], strict=True)]
+    precise = family.in_balls(points)
     with np.errstate(all="ignore"):
         error = np.abs(family.in_float64(path.points(probes)[:, 1]) - precise).max(axis=0)
         in_floats[used] = error <= _AGREEMENT * precise.max(axis=0)
+        allowed = [k for k, z in enumerate(points) if not left_only or z.real <= 0]
+        probed = highest(
+            [Peak(float(precise[:, k].max()), int(precise[:, k].argmax()), points[k]) for k in allowed]
+        )
+        panels = _without_low_branches(family, path, panels, used[~in_floats[used]], probed.value)
         estimate, peak = _search(family, path, panels, in_floats, left_only)
         if in_floats.any() and not math.isclose(estimate, peak.value, rel_tol=10 * _AGREEMENT):
+            panels = _without_low_branches(family, path, panels, used[in_floats[used]], probed.value)
             _, peak = _search(family, path, panels, np.zeros_like(in_floats), left_only)
-    return peak
+    return highest([peak, probed])
+
+
+def _without_low_branches(
+    family: Functions, path: Path, panels: Panels, branches: Indices, known: float
+) -> Panels:
+    """The panels, less those of the branches on which one evaluation in balls bounds all by `known`.
+
+    A dense tableau has a tiny island about most roots of P, and float64 fails on many of them.
+    """
+    with ctx.workprec(path.bits + 2 * family.degree):
+        discs = []
+        for k in branches:
+            # Twice the farthest sample covers the curve between the samples.
+            radius = 2 * np.nanmax(np.abs(panels.offset[panels.branch == k]), initial=0) * abs(path.scales[k])
+            discs.append(path.anchors[k] + acb(arb(0, 1), arb(0, 1)) * radius)
+        values = family.evaluate(np.array(discs, dtype=object), cache(to_ball)) if discs else []
+        limit = arb(known) * (1 + _TOLERANCE)
+        low = [k for i, k in enumerate(branches) if all(abs(row[i]) <= limit for row in values)]
+    return panels.take(~np.isin(panels.branch, low))
 
 
 def _search(
@@ -123,6 +149,8 @@ def _search(
     """Refine each panel that may hold a higher value. Returns the largest sample, and its value in balls."""
     best, place = -1.0, None
     for _ in range(_MAX_LEVELS):
+        if not panels.branch.size:
+            break
         batches = np.array_split(
             np.arange(len(panels.branch)), 1 + panels.offset.size * family.size // _BATCH
         )
@@ -139,8 +167,6 @@ def _search(
         most = 2 * len(path.anchors) + _SPARE_PANELS if path.panels is not panels else len(candidates)
         panels = path.refined(panels.take(candidates[np.argsort(-ceiling[candidates])[: 4 * most]]))
         panels = _reaching_left(path, panels) if left_only else panels
-        if not panels.branch.size:
-            break
     return (0.0, NO_PEAK) if place is None else (best, peak_at(family, path.precise(*place)))
 
 
