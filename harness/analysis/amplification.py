@@ -1,8 +1,8 @@
 """The amplification factor M: the largest |Q_j(z)| over a scheme's lines and a set of z."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
@@ -17,7 +17,7 @@ from harness.analysis.implicit.ratios import ratios
 from harness.analysis.polynomials import Output, counted_lines, output_index
 from harness.analysis.regions.axes import imaginary_interval, real_interval
 from harness.analysis.regions.enclosures import evaluable_polynomials, short_tableau, stability_polynomial
-from harness.analysis.regions.level_points import Complexes
+from harness.analysis.regions.level_points import Complexes, enclosure
 from harness.analysis.regions.maximum import NO_PEAK, Functions, Peak, highest, peak_at
 from harness.analysis.regions.sets import Points, Region, Segment, ZSet
 from harness.analysis.spectrum import as_points
@@ -32,6 +32,8 @@ from harness.methods.ssp import ssp_coefficient
 
 SETS = ("origin", "left", "whole", "real", "imaginary", "disc")
 _ON_AXIS = 1e-14
+# With more terms per line than this, Horner's rule in flint is faster than the sweep.
+_DENSE_TERMS = 8
 _BATCH = 2**14
 
 
@@ -123,13 +125,24 @@ def named_set(scheme: Scheme, name: str) -> ZSet:
 
 
 def line_family(scheme: Scheme, output: Output = "result") -> Functions:
-    """The Q_j that count, evaluated by the scheme's own recurrence: their monomials would cancel."""
-    degrees = (
-        [scheme.stages]
-        if scheme.is_implicit
-        else [q.degree for q in evaluable_polynomials(scheme, output)[1]]
-    )
-    return _family(scheme, output, counted_lines(scheme, output), max([0, *degrees]))
+    """The Q_j that count, evaluated by the scheme's own recurrence: their monomials would cancel.
+
+    Ball arithmetic can afford that cancellation, and uses the monomials where they are fewer Python calls.
+    """
+    lines, values = counted_lines(scheme, output), scheme.program.values
+    if scheme.is_implicit:
+        return _family(scheme, output, lines, scheme.stages)
+    _, Q = evaluable_polynomials(scheme, output)
+    swept = _family(scheme, output, lines, max([0, *(q.degree for q in Q)]))
+    if sum(len(value.terms) for value in values) <= _DENSE_TERMS * len(lines):
+        return swept
+
+    def evaluate(z: NDArray[Any], lift: Callable[[Exact], Any]) -> Sequence[NDArray[Any]]:
+        if z.dtype != object:
+            return swept.evaluate(z, lift)
+        return [np.fromiter(map(poly, z), object, len(z)) for poly in map(enclosure, Q)]
+
+    return replace(swept, evaluate=evaluate)
 
 
 def line_gains(scheme: Scheme, over: str | complex) -> Floats:

@@ -14,7 +14,14 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from harness.analysis import certificate, wording
-from harness.analysis.amplification import SETS, Amplification, amplification, largest_growth, line_gains
+from harness.analysis.amplification import (
+    SETS,
+    Amplification,
+    amplification,
+    largest_growth,
+    line_family,
+    line_gains,
+)
 from harness.analysis.certificate import Bounds
 from harness.analysis.defects import stage_order
 from harness.analysis.implicit.ratios import ratios
@@ -23,6 +30,7 @@ from harness.analysis.implicit.stability import is_A_stable, is_L_stable, stabil
 from harness.analysis.polynomials import Output
 from harness.analysis.regions.axes import TOUCHING, imaginary_interval, real_interval
 from harness.analysis.regions.enclosures import short_tableau, stability_polynomial
+from harness.analysis.regions.islands import peak_without_islands
 from harness.analysis.regions.level_points import Complexes
 from harness.analysis.spectrum import scaled_spectrum
 from harness.errors import HarnessWarning
@@ -137,11 +145,16 @@ class Analysis:
         """The main result in one sentence."""
         if self.matrix:
             return wording.matrix_answer(self.scheme, self.matrix)
-        return wording.answer(self.scheme, self.result.maxima)
+        return wording.answer(self.scheme, self.result.maxima, self._islands.get("left"))
 
     @cached_property
-    def _islands(self) -> dict[str, str]:
-        return wording.island_notes(self.scheme, self.result.maxima)
+    def _islands(self) -> dict[str, float]:
+        """For each maximum that lies on a far island, what it would be without such islands."""
+        scheme, found = self.scheme, {}
+        for over in ("left", "whole") if scheme.program.counted and not scheme.is_implicit else ():
+            P, at = stability_polynomial(scheme), self.result.maxima[over].z
+            found[over] = peak_without_islands(P, line_family(scheme), at, left=over == "left")
+        return {over: value for over, value in found.items() if value is not None}
 
     @property
     def notes(self) -> list[str]:
@@ -153,14 +166,15 @@ class Analysis:
         if self.scheme.is_implicit and self.result.bounds:
             notes.append("Only M_left is proved for an implicit method. M_whole comes from a search.")
         labels = [self.matrix and self.matrix.line, *(peak.line for peak in self.result.maxima.values())]
-        return [*notes, *self._islands.values(), *name_notes(label or None for label in labels)]
+        notes += [wording.island_note(over, self.result.maxima[over], M) for over, M in self._islands.items()]
+        return [*notes, *name_notes(label or None for label in labels)]
 
     def main_figures(self) -> list[tuple[str, str, str]]:
         """The few figures that matter most: each one's name, value and meaning."""
         rows = [
-            (_key(over), wording.number(peak.value), _MEANINGS[over])
-            for over, peak in self.result.maxima.items()
-            if over in _MEANINGS
+            (_key(over), wording.number(self.result.maxima[over].value), meaning)
+            for over, meaning in _MEANINGS.items()
+            if over in self.result.maxima
         ]
         if self.matrix:
             rows.append(

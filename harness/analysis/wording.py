@@ -5,20 +5,13 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from harness.analysis.amplification import Amplification, line_family
+from harness.analysis.amplification import Amplification
 from harness.analysis.regions.axes import TOUCHING
-from harness.analysis.regions.boundary import boundary
-from harness.analysis.regions.enclosures import stability_polynomial
-from harness.analysis.regions.islands import near_curves
 from harness.methods.scheme import Scheme
 
 if TYPE_CHECKING:
     from harness.analysis.matrices.amplification import MatrixAmplification
 
-# Parts of a region that touch, as those of undamped RKC do, start within this factor of each other's ends.
-_TOUCHING_PARTS = 1.05
 # Below this, M0·ε·|u| is no more than the noise of an ordinary sum of stages.
 _NOTABLE_M0 = 10
 
@@ -26,6 +19,10 @@ _NOTABLE_M0 = 10
 def number(value: float) -> str:
     """Three digits."""
     return "unbounded" if value == math.inf else f"{value:.3g}"
+
+
+def _rough(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"
 
 
 def point(z: complex, digits: int = 4) -> str:
@@ -39,13 +36,17 @@ def line_place(scheme: Scheme, label: str | None) -> str:
     return next((value.place for value in scheme.program.values if value.label == label), label or "-")
 
 
-def answer(scheme: Scheme, maxima: Mapping[str, Amplification]) -> str:
+def answer(scheme: Scheme, maxima: Mapping[str, Amplification], without_islands: float | None) -> str:
     left, M0 = maxima["left"], maxima["origin"].value
     if left.line is None:
         return f"{scheme.name} amplifies no rounding error inside a step: no line comes before its result."
-    size = "without bound as |hλ| grows" if left.value == math.inf else f"by at most {left.value:.3g}"
-    text = f"{scheme.name} multiplies an error made inside a step {size}"
-    text += f" (in line {line_place(scheme, left.line)})"
+    text = f"{scheme.name} multiplies an error made inside a step "
+    if without_islands is None:
+        text += "without bound as |hλ| grows" if left.value == math.inf else f"by at most {left.value:.3g}"
+        text += f" (in line {line_place(scheme, left.line)})"
+    else:
+        text += f"by up to about {_rough(without_islands)}"
+        text += f" ({left.value:.3g} on a far island of its stability region)"
     return text + (f", and by {M0:.3g} however short the step." if M0 >= _NOTABLE_M0 else ".")
 
 
@@ -77,17 +78,8 @@ def solver_note(gain: float, factor: float) -> str:
     return text + f": solve the stages to {factor:.2g} times the step tolerance."
 
 
-def island_notes(scheme: Scheme, maxima: Mapping[str, Amplification]) -> dict[str, str]:
-    """For each of "left" and "whole" whose maximum lies on a far island, what that means."""
-    curves = [] if scheme.is_implicit else boundary(stability_polynomial(scheme))
-    near, notes = near_curves(curves, _TOUCHING_PARTS), {}
-    for over in ("left", "whole") if len(near) < len(curves) else ():
-        z, peak = np.concatenate(near), maxima[over]
-        if peak.line is not None and abs(peak.z) > abs(z).max() * (1 + _TOUCHING_PARTS) / 2:
-            parts = np.array_split(z[(z.real <= 0) | (over == "whole")], len(near))
-            rest = max(line_family(scheme).in_float64(part).max(initial=0) for part in parts)
-            notes[over] = (
-                f"M_{over} is reached on a far island of the stability region, at z = {point(peak.z)}, which "
-                f"a solve is unlikely to visit. Without far islands it is about {rest:.2g}."
-            )
-    return notes
+def island_note(over: str, peak: Amplification, without_islands: float) -> str:
+    return (
+        f"M_{over} is reached on a far island of the stability region, at z = hλ = {point(peak.z)}, which a "
+        f"solve is unlikely to visit. Without far islands it is about {_rough(without_islands)}."
+    )

@@ -27,9 +27,7 @@ def command(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Folder for plots of the region and lines.")
     ] = None,
-    verbose: Annotated[
-        bool, Option("--verbose", help="Give every set, and where each maximum lies.")
-    ] = False,
+    verbose: options.Verbose = False,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:

@@ -15,7 +15,7 @@ def command(
         Path | None,
         Option(metavar="FILE", help="Write the method with its faults mended: .rk, .json or .py."),
     ] = None,
-    verbose: Annotated[bool, Option("--verbose", help="Also give the figures as a table.")] = False,
+    verbose: options.Verbose = False,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from harness.arithmetic.formula import parse_exact
 from harness.errors import InputError, quoted, unknown_name
-from harness.methods.families import collocation, extrapolation, published, stabilised
+from harness.methods.families import collocation, extrapolation, published, ssp, stabilised
 from harness.methods.program import MAX_STAGES, Line
 
 
@@ -32,10 +32,11 @@ class Entry:
 
 
 def _published(kind: str) -> dict[str, Entry]:
-    tables = published.tables(kind).items()
-    return {
-        name: Entry(table["description"], partial(published.published_lines, table)) for name, table in tables
-    }
+    entries = {}
+    for name, table in published.tables(kind).items():
+        storage = f", in {table['storage']} storage" if "storage" in table else ""
+        entries[name] = Entry(table["description"] + storage, partial(published.published_lines, table))
+    return entries
 
 
 def _collocation(family: str, description: str, *samples: str) -> Entry:
@@ -48,21 +49,29 @@ def _extrapolated(base: str, build: Callable[..., Sequence[Line]], *samples: str
     return Entry(f"{base} extrapolation ({sequences})", build, {"sequence": "harmonic"}, samples, True)
 
 
-def _chebyshev(order: int, *samples: str) -> Entry:
-    description = f"Runge-Kutta-Chebyshev of order {order}"
-    return Entry(description, partial(stabilised.rkc, order), {"damping": "0"}, samples)
+def _stabilised(family: str, order: int, *samples: str) -> Entry:
+    name = {"rkc": "Chebyshev", "rkl": "Legendre", "rkg": "Gegenbauer"}[family]
+    build, options = partial(stabilised.stabilised_lines, family, order), {"damping": "0"}
+    return Entry(f"Runge-Kutta-{name} of order {order}", build, options if family == "rkc" else {}, samples)
 
 
 _EXPLICIT = {
-    "euler": Entry("Forward Euler", stabilised.euler),
-    "ssp22": Entry("Two-stage SSP method", stabilised.ssp22, {"beta31": "0"}, ("", ":beta31=10")),
-    "ssp33": Entry("Shu and Osher's SSP method", stabilised.ssp33),
-    "ssp104": Entry("Ketcheson's ten-stage SSP method", stabilised.ssp104),
+    "euler": Entry("Forward Euler", ssp.euler),
+    "ssp22": Entry("Two-stage SSP method", ssp.ssp22, {"beta31": "0"}, ("", ":beta31=10")),
+    "ssp33": Entry("Shu and Osher's SSP method", ssp.ssp33),
+    "ssp104": Entry("Ketcheson's ten-stage SSP method", ssp.ssp104),
+    **_published("shu_osher"),
     **_published("explicit"),
-    "ssp2-S": Entry("Optimal SSP of order 2", stabilised.ssp2, samples=("2", "5")),
-    "ssp3-S": Entry("Optimal SSP of order 3; S is a square", stabilised.ssp3, samples=("4", "9")),
-    "rkc1-S": _chebyshev(1, "1", "10", "5:damping=0.05"),
-    "rkc2-S": _chebyshev(2, "2", "9", "5:damping=2/13"),
+    **_published("high_order"),
+    **_published("low_storage"),
+    "ssp2-S": Entry("Optimal SSP of order 2", ssp.ssp2, samples=("2", "5")),
+    "ssp3-S": Entry("Optimal SSP of order 3; S is a square", ssp.ssp3, samples=("4", "9")),
+    "rkc1-S": _stabilised("rkc", 1, "1", "10", "5:damping=0.05"),
+    "rkc2-S": _stabilised("rkc", 2, "2", "9", "5:damping=2/13"),
+    "rkl1-S": _stabilised("rkl", 1, "6"),
+    "rkl2-S": _stabilised("rkl", 2, "7"),
+    "rkg1-S": _stabilised("rkg", 1, "5"),
+    "rkg2-S": _stabilised("rkg", 2, "6"),
     "euler-extrap-P": _extrapolated(
         "Euler", extrapolation.euler_extrapolation, "1", "2", "6", "4:sequence=romberg"
     ),

@@ -66,10 +66,15 @@ class Name(Expr):
 
 @dataclass(frozen=True, slots=True)
 class Slope(Expr):
-    """f at the line `of`, at time t + c*h. With `c` unset, the time follows from the coefficients."""
+    """f at the line `of`, at time t + c*h. With `c` unset, the time follows from the coefficients.
+
+    The time is computed as t + h*c, or as t + `offset` operation by operation if that is set. An offset is an
+    expression in h whose exact value is c*h, such as 2*h/3.
+    """
 
     of: str
     c: Exact | None = None
+    offset: Expr | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -180,6 +185,8 @@ def render(
             return given
         if isinstance(node, Name):
             return node.name
+        if isinstance(node, Slope) and node.offset is not None:
+            return f"f(written(t + {text(node.offset, 1)}), {node.of})"
         if isinstance(node, Slope):
             return f"f({node.of})" if node.c is None else f"f({_time(node.c)}, {node.of})"
         if isinstance(node, Solve):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -96,11 +97,15 @@ class _Reader:
             return self._constants.get(name, Name(name))
         if name == "filtered" and [isinstance(x, Expr) for x in arguments] == [False, True]:
             return Filtered(*arguments)
+        if name == "written" and len(arguments) == 1:
+            return _written_time(arguments[0])
         if name != "f" or len(arguments) > 2 or not isinstance(arguments[-1], Expr):
             raise InputError(f"Cannot read the call of {name}. Write f(y), f(t + c*h, y) or sqrt(number).")
         state = arguments[-1]
         if not isinstance(state, Name):
             state = self._hoist(state)
+        if len(arguments) == 2 and isinstance(arguments[0], Slope) and not arguments[0].of:
+            return replace(arguments[0], of=state.name)
         return Slope(state.name, _node(arguments[0]) if len(arguments) == 2 else None)
 
     def _hoist(self, expr: Expr) -> Name:
@@ -112,17 +117,28 @@ class _Reader:
         return Name(self.lines[-1].name)
 
 
+def _written_time(time: Operand) -> Slope:
+    """written(t + 2*h/3), as a slope that still lacks its argument."""
+    c = _node(time)
+    if not isinstance(time, Sum) or len(time.terms) != 2:
+        raise InputError("written(...) takes t plus one term, as in f(written(t + 2*h/3), y2).")
+    minus, term = time.terms[1]
+    return Slope("", c, -term if minus else term)
+
+
 def _node(time: Operand) -> Exact:
     """The c of a time t + c*h."""
     terms = time.terms if isinstance(time, Sum) else ((False, time),)
-    multiples = [_multiple_of_h(term, 0) for _, term in terms[1:]]
-    if terms[0] != (False, _T) or None in multiples:
+    if terms[0] != (False, _T) or (c := _multiple_of_h(Sum(terms[1:]), 0)) is None:
         raise InputError("A stage's time must be t, or t plus a multiple of h, as in f(t + 1/2*h, y2).")
-    signed = (-c if minus else c for (minus, _), c in zip(terms[1:], multiples, strict=True) if c is not None)
-    return sum(signed, Fraction(0))
+    return c
 
 
 def _multiple_of_h(term: Operand, depth: int) -> Exact | None:
+    if isinstance(term, Sum) and depth <= MAX_DEPTH:
+        parts = [(minus, _multiple_of_h(part, depth + 1)) for minus, part in term.terms]
+        known = [-c if minus else c for minus, c in parts if c is not None]
+        return sum(known, Fraction(0)) if len(known) == len(parts) else None
     if not isinstance(term, Product | Quotient) or depth > MAX_DEPTH:
         return Fraction(1) if term == H else None
     inner, constant = (term.left, term.right) if isinstance(term.left, Expr) else (term.right, term.left)

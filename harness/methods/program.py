@@ -61,6 +61,7 @@ class Value:
     terms: tuple[tuple[int, Exact], ...] = ()
     argument: int | None = None
     time: Exact = _ZERO  # an evaluation is at t + time*h
+    offset: Expr | None = None  # how time*h is computed, if not as that product
     source: SourceLine | None = None
 
     @property

@@ -97,7 +97,7 @@ class _Resolver:
         self.lines, self.sources = lines, sources
         self.values = [Value("u", False, _ONE, _ZERO)]
         self.names = {"u": 0}
-        self.evaluations: dict[tuple[int, Exact], int] = {}
+        self.evaluations: dict[tuple[int, Exact, Expr | None], int] = {}
         self.labels = {"u": 1}
         self.carry: int | None = None
         self.source: SourceLine | None = None
@@ -130,7 +130,7 @@ class _Resolver:
             time = stage.c if (stated := times.get(name)) is None else stated
             label = self._label(f"f({stage.label})")
             self.values[j] = replace(self.values[j], label=label, argument=index, time=time)
-            self.evaluations[index, time] = j
+            self.evaluations[index, time, None] = j
         span, solved = range(first, len(self.values)), tuple(self.names[name] for name in stages)
         self.blocks.append(Block(span, solved, tuple(slopes.values()), self._stage_matrix(span, solved)))
         return end
@@ -140,6 +140,10 @@ class _Resolver:
     ) -> None:
         """Check a leaf of a block's line, and number before the block what it needs from outside."""
         if isinstance(leaf, Slope) and leaf.of in stages:
+            if leaf.offset is not None:
+                raise InputError(
+                    f"A solved stage's time cannot be written(...). Write f(t + c*h, {leaf.of})."
+                )
             if times.setdefault(leaf.of, leaf.c) != leaf.c:
                 raise InputError(f"f({leaf.of}) is written with two different times. Write it the same way.")
         elif (isinstance(leaf, Name) and leaf.name in stages) or (isinstance(leaf, Slope) and leaf.of in own):
@@ -258,14 +262,23 @@ class _Resolver:
         if argument.is_slope:
             raise InputError(f"f is applied to {slope.of}, which is a slope. Pass it a state.")
         time = argument.c if slope.c is None else slope.c
-        if (index, time) not in self.evaluations:
+        if (index, time, slope.offset) not in self.evaluations:
             if len(self.evaluations) == MAX_STAGES:
                 raise InputError(f"A scheme may evaluate f at most {MAX_STAGES:,} times.")
             label = self._label(f"f({argument.label})")
-            self.evaluations[index, time] = self._append(
-                Value(label, True, _ZERO, _ONE, argument=index, time=time, source=self.source)
+            self.evaluations[index, time, slope.offset] = self._append(
+                Value(
+                    label,
+                    True,
+                    _ZERO,
+                    _ONE,
+                    argument=index,
+                    time=time,
+                    offset=slope.offset,
+                    source=self.source,
+                )
             )
-        return self.evaluations[index, time]
+        return self.evaluations[index, time, slope.offset]
 
     def _walk(self, node: Operand, depth: int) -> _Linear:
         if not isinstance(node, Expr):

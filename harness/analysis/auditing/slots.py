@@ -191,7 +191,7 @@ def changed(scheme: Scheme, values: Mapping[Slot, Exact]) -> Scheme:
 
 def with_row_sums(scheme: Scheme) -> Scheme:
     """The scheme without its stated nodes."""
-    return _rewritten(scheme, lambda a: a, lambda slope: replace(slope, c=None))
+    return _rewritten(scheme, lambda a: a, lambda slope: Slope(slope.of))
 
 
 def _rewritten(scheme: Scheme, constant: Callable[[Exact], Exact], slope: Callable[[Slope], Slope]) -> Scheme:

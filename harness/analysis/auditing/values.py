@@ -89,6 +89,8 @@ def spelled(value: Exact) -> str:
     """A coefficient for a message: exact, unless that is too long to read."""
     text = format_exact(value)
     binary = isinstance(value, Fraction) and "/" in text and rounding_of(value) > 0
+    if binary and abs(value) < 10**300 and float(value) == value:
+        return repr(float(value))
     return text if len(text) <= _LONGEST_SHOWN and not binary else brief(value, 17)
 
 

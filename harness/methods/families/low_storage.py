@@ -5,8 +5,8 @@ from fractions import Fraction
 
 from harness.arithmetic.exact import Exact
 from harness.errors import InputError
-from harness.methods.expression import Expr, H, Name, U, f, weighted_sum
-from harness.methods.program import RESULT, Line
+from harness.methods.expression import Expr, H, Name, U, f, shu_osher_sum, weighted_sum
+from harness.methods.program import ERROR, RESULT, Line
 from harness.methods.scheme import Scheme
 
 
@@ -34,6 +34,35 @@ def two_n(A: Sequence[Exact], B: Sequence[Exact], name: str) -> Scheme:
     return Scheme(name, lines)
 
 
+def van_der_houwen(
+    a: Sequence[Exact], a2: Sequence[Exact], b: Sequence[Exact], bhat: Sequence[Exact], name: str
+) -> Scheme:
+    """The 2R form of Kennedy, Carpenter and Lewis, or with `a2` their 3R form.
+
+    A has `a` on its first subdiagonal, `a2` on its second, and b below. X accumulates the result, and each
+    stage is X plus its few differences from b. With `bhat`, E accumulates the error estimate.
+
+    >>> print(van_der_houwen([Fraction(1)], [], [Fraction(1, 2)] * 2, [], "heun").body)
+    X = u + 1/2*h*f(u)
+    y2 = X + 1/2*h*f(u)
+    u_new = X + 1/2*h*f(y2)
+    """
+    lines: list[Line] = []
+    X, E, slopes = U, list[tuple[int, Expr]](), [f(U)]
+    for i, weight in enumerate(b):
+        last = i == len(b) - 1
+        lines.append(Line(RESULT if last else "X", shu_osher_sum([(1, X)], [(weight, slopes[i])])))
+        X = Name("X")
+        if bhat and (weight != bhat[i] or last):
+            lines.append(Line(ERROR if last else "E", shu_osher_sum(E, [(weight - bhat[i], slopes[i])])))
+            E = [(1, Name("E"))]
+        if not last:
+            earlier = [(a2[i - 1] - b[i - 1], slopes[i - 1])] if a2 and i else []
+            lines.append(Line(f"y{i + 2}", shu_osher_sum([(1, X)], [(a[i] - weight, slopes[i]), *earlier])))
+            slopes.append(f(f"y{i + 2}"))
+    return Scheme(name, lines)
+
+
 def three_s_star(
     gamma1: Sequence[Exact],
     gamma2: Sequence[Exact],
@@ -42,7 +71,7 @@ def three_s_star(
     beta: Sequence[Exact],
     name: str,
 ) -> Scheme:
-    """Ketcheson's 3S* form, from one entry of each coefficient for each stage.
+    """Ketcheson's 3S* form, from one entry of each coefficient for each stage. With gamma3 = 0 it is 2S.
 
     With S1 = u and S2 = 0 at first, a stage is S2 = S2 + delta*S1 and then
     S1 = gamma1*S1 + gamma2*S2 + gamma3*u + beta*h*f(S1).

@@ -1,81 +1,48 @@
-"""The strong-stability-preserving and Runge–Kutta–Chebyshev families, as they are usually written."""
+"""Stabilised methods: three-term recurrences built on Chebyshev, Legendre and Gegenbauer polynomials.
 
-import math
+Stage j has the stability polynomial 1 − b_j C_j(w0) + b_j C_j(w0 + w1 z), where C_0 = 1 and
+C_j = p_j x C_(j−1) − q_j C_(j−2). The order fixes w1 and the b_j, except b_0 and b_1 at order 2, which each
+paper chooses.
+"""
+
+from collections.abc import Callable, Iterator
 from fractions import Fraction
+from typing import Any, NamedTuple
 
 from gmpy2 import mpq
 
 from harness.arithmetic.base import to_fraction
 from harness.arithmetic.exact import Exact
 from harness.errors import InputError
-from harness.methods.expression import Expr, H, Name, U, f, shu_osher_sum
-from harness.methods.program import RESULT, Line
+from harness.methods.expression import U, f, shu_osher_sum
+from harness.methods.families.ssp import stage_names
+from harness.methods.program import Line
 
 # Damped coefficients are fractions about twice as long as this, and exact arithmetic on longer ones is slow.
 MAX_DAMPED_DIGITS = 7_000
 
 
-def euler() -> list[Line]:
-    return [Line(RESULT, _euler_step(U, 1))]
+class Polynomials(NamedTuple):
+    """The recurrence's (p_j, q_j) from j = 1 on, and (b_0, b_1) at order 2 from w0 and b_2."""
+
+    recurrence: Callable[[int], tuple[Any, Any]]
+    first_weights: Callable[[Any, Any], tuple[Any, Any]]
 
 
-def ssp22(beta31: Exact = Fraction(0)) -> list[Line]:
-    """One method for every β31; Q_2 = (1 + z)/2 − β31."""
-    y2, half = Name("y2"), Fraction(1, 2)
-    if beta31 == 0:
-        return ssp2(2)
-    last = shu_osher_sum([(half + beta31, U), (half - beta31, y2)], [(beta31, f(U)), (half, f(y2))])
-    return [Line("y2", _euler_step(U, 1)), Line(RESULT, last)]
+FAMILIES = {
+    # Verwer, Hundsdorfer and Sommeijer, Numer. Math. 57 (1990).
+    "rkc": Polynomials(lambda j: (mpq(min(j, 2)), mpq(1)), lambda w0, b2: (b2, 1 / w0)),
+    # Meyer, Balsara and Aslam, J. Comput. Phys. 257 (2014).
+    "rkl": Polynomials(lambda j: (mpq(2 * j - 1, j), mpq(j - 1, j)), lambda _, b2: (b2, b2)),
+    # Skaras, Saxton, Meyer and Aslam, J. Comput. Phys. 425 (2021): Gegenbauer's parameter is 3/2.
+    "rkg": Polynomials(lambda j: (mpq(2 * j + 1, j), mpq(j + 1, j)), lambda *_: (mpq(1), mpq(1, 3))),
+}
 
 
-def ssp33() -> list[Line]:
-    """Shu and Osher, J. Comput. Phys. 77 (1988). The last line divides, since 1/3 + 2/3 rounds below 1."""
-    y2, y3 = Name("y2"), Name("y3")
-    return [
-        Line("y2", _euler_step(U, 1)),
-        Line("y3", Fraction(3, 4) * U + Fraction(1, 4) * _euler_step(y2, 1)),
-        Line(RESULT, (U + 2 * _euler_step(y3, 1)) / 3),
-    ]
-
-
-def ssp104() -> list[Line]:
-    """Ketcheson, SIAM J. Sci. Comput. 30 (2008)."""
-    y = _stage_names(10)
-    lines = {j: _euler_step(y[j - 1], 6) for j in range(2, 11)}
-    lines[6] = shu_osher_sum([(Fraction(3, 5), U), (Fraction(2, 5), y[5])], [(Fraction(1, 15), f(y[5]))])
-    lines[11] = shu_osher_sum(
-        [(Fraction(1, 25), U), (Fraction(9, 25), y[5]), (Fraction(3, 5), y[10])],
-        [(Fraction(3, 50), f(y[5])), (Fraction(1, 10), f(y[10]))],
-    )
-    return [Line(y[j].name, expr) for j, expr in lines.items()]
-
-
-def ssp2(s: int) -> list[Line]:
-    """The optimal second-order method of s stages."""
-    if s < 2:
-        raise InputError("A second-order SSP method has at least 2 stages. Try ssp2-2.")
-    y = _stage_names(s)
-    lines = [Line(y[j].name, _euler_step(y[j - 1], s - 1)) for j in range(2, s + 1)]
-    return [*lines, Line(RESULT, Fraction(1, s) * U + Fraction(s - 1, s) * _euler_step(y[s], s - 1))]
-
-
-def ssp3(s: int) -> list[Line]:
-    """The optimal third-order method of s = n² stages."""
-    n = math.isqrt(s)
-    if n * n != s or n < 2:
-        near = "ssp3-4" if n < 2 else f"ssp3-{n * n} or ssp3-{(n + 1) ** 2}"
-        raise InputError(f"The stages of ssp3-S must be a square from 4 on, and {s} is not. Try {near}.")
-    y, k, m = _stage_names(s), n * (n + 1) // 2 + 1, (n - 1) * (n - 2) // 2 + 1
-    lines = {j: _euler_step(y[j - 1], s - n) for j in range(2, s + 2)}
-    mixed = Fraction(n - 1, 2 * n - 1) * y[k - 1] + Fraction(n, 2 * n - 1) * y[m]
-    lines[k] = mixed + H / (n * (2 * n - 1)) * f(y[k - 1])
-    return [Line(y[j].name, expr) for j, expr in lines.items()]
-
-
-def rkc(order: int, s: int, damping: Exact = Fraction(0)) -> list[Line]:
-    """The three-term recurrence of Verwer, Hundsdorfer and Sommeijer, Numer. Math. 57 (1990)."""
+def stabilised_lines(family: str, order: int, s: int, damping: Exact = Fraction(0)) -> list[Line]:
+    """y_j = (1 − μ − ν) u + μ y_(j−1) + ν y_(j−2) + μ̃ h f(y_(j−1)) + γ̃ h f(u), with w0 = 1 + damping/s²."""
     if s < order:
-        raise InputError(f"rkc{order}-S needs at least {order} stages. Try rkc{order}-10.")
+        raise InputError(f"{family}{order}-S needs at least {order} stages. Try {family}{order}-10.")
     if not isinstance(damping, Fraction) or not 0 <= damping <= 1000:
         raise InputError("The damping must be a fraction or a decimal from 0 to 1000, such as 2/13.")
     w0 = 1 + mpq(damping) / s**2
@@ -84,31 +51,29 @@ def rkc(order: int, s: int, damping: Exact = Fraction(0)) -> list[Line]:
             f"With this damping the exact coefficients pass {MAX_DAMPED_DIGITS:,} digits. Use fewer stages, "
             "or a damping with fewer digits."
         )
-    T, dT, ddT = [mpq(1), w0], [mpq(0), mpq(1)], [mpq(0), mpq(0)]
-    for _ in range(s - 1):
-        ddT.append(4 * dT[-1] + 2 * w0 * ddT[-1] - ddT[-2])
-        dT.append(2 * T[-1] + 2 * w0 * dT[-1] - dT[-2])
-        T.append(2 * w0 * T[-1] - T[-2])
-    if order == 1:
-        w1, b = T[s] / dT[s], [1 / value for value in T]
-    else:
-        w1, later = dT[s] / ddT[s], [ddT[j] / dT[j] ** 2 for j in range(2, s + 1)]
-        b = [later[0], 1 / w0, *later]
-    y = _stage_names(s)[1:]
-    lines = [Line(y[1].name, shu_osher_sum([(1, U)], [(to_fraction(b[1] * w1), f(U))]))]
-    for j in range(2, s + 1):
-        mu, nu, mu_f = 2 * b[j] * w0 / b[j - 1], -b[j] / b[j - 2], 2 * b[j] * w1 / b[j - 1]
-        states = zip(map(to_fraction, (1 - mu - nu, mu, nu)), (U, y[j - 1], y[j - 2]), strict=True)
-        gamma_f = (b[j - 1] * T[j - 1] - 1) * mu_f
-        slopes = [(to_fraction(mu_f), f(y[j - 1])), (to_fraction(gamma_f), f(U))]
-        lines.append(Line(y[j].name, shu_osher_sum(states, slopes)))
+    y, lines = stage_names(s), []
+    for j, row in enumerate(_coefficients(FAMILIES[family], order, s, w0), 2):
+        mu, nu, mu_f, gamma_f = map(to_fraction, row)
+        states = [(1 - mu - nu, U), (mu, y[j - 1]), (nu, y[j - 2])]
+        lines.append(Line(y[j].name, shu_osher_sum(states, [(mu_f, f(y[j - 1])), (gamma_f, f(U))])))
     return lines
 
 
-def _stage_names(s: int) -> list[Name]:
-    """Entry j is the paper's y_j, from y_1 = u to y_(s+1) = u_new."""
-    return [U, U, *(Name(f"y{j}") for j in range(2, s + 1)), Name(RESULT)]
-
-
-def _euler_step(y: Name, parts: int) -> Expr:
-    return y + (H if parts == 1 else H / parts) * f(y)
+def _coefficients(family: Polynomials, order: int, s: int, w0: Any) -> Iterator[tuple[Any, Any, Any, Any]]:
+    """μ, ν, μ̃ and γ̃ for each stage after u."""
+    slope, zero = family.recurrence(1)[0], mpq(0)
+    C, dC, ddC = [mpq(1), slope * w0], [zero, slope], [zero, zero]
+    for p, q in map(family.recurrence, range(2, s + 1)):
+        ddC.append(p * (2 * dC[-1] + w0 * ddC[-1]) - q * ddC[-2])
+        dC.append(p * (C[-1] + w0 * dC[-1]) - q * dC[-2])
+        C.append(p * w0 * C[-1] - q * C[-2])
+    if order == 1:
+        w1, b = C[s] / dC[s], [1 / value for value in C]
+    else:
+        w1, later = dC[s] / ddC[s], [ddC[j] / dC[j] ** 2 for j in range(2, s + 1)]
+        b = [*family.first_weights(w0, later[0]), *later]
+    yield zero, zero, slope * b[1] * w1, zero
+    for j in range(2, s + 1):
+        p, q = family.recurrence(j)
+        mu_f = p * w1 * b[j] / b[j - 1]
+        yield mu_f * w0 / w1, -q * b[j] / b[j - 2], mu_f, (b[j - 1] * C[j - 1] - 1) * mu_f

@@ -80,8 +80,8 @@ class _Rewriter:
     def _slope(self, j: int) -> Slope:
         value = self._program.values[j]
         argument = value.argument or 0
-        stated = None if value.time == self._program.values[argument].c else value.time
-        return Slope(self._whole[argument].name, stated)
+        implied = value.time == self._program.values[argument].c and value.offset is None
+        return Slope(self._whole[argument].name, None if implied else value.time, value.offset)
 
     def _evaluate(self, j: int) -> None:
         # A line of its own keeps the evaluations in their order, and keeps one that no weight calls for.

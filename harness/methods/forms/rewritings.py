@@ -56,8 +56,11 @@ def with_differenced_estimator(scheme: Scheme) -> Scheme:
     if not len(names) == len(scheme.lines) == len(program.lines):
         # With copies, or names that are assigned again, a name may not stand for its stage at the step's end.
         return differenced_form(tableau, name)
-    stages = zip((program.values[j] for j in program.arguments), tableau.c, strict=True)
-    slopes = [Slope(stage.label, None if c == stage.c else c) for stage, c in stages]
+    stages = (
+        (program.values[j], program.values[m])
+        for j, m in zip(program.evaluations, program.arguments, strict=True)
+    )
+    slopes = [Slope(y.label, None if k.time == y.c and not k.offset else k.time, k.offset) for k, y in stages]
 
     def combine(weights: Row, slopes: Sequence[Expr]) -> Expr | None:
         changes = [k - slopes[0] for k in slopes[1:]]
