@@ -101,7 +101,7 @@ def test_rewriting_keeps_slope_lines_reassigned_names_and_stated_times(form):
 
 def test_the_listing_names_every_method_and_form(cli):
     listed = cli("methods", "--json").json
-    assert {"name": "pd87", "stages": 13, "order": 8}.items() <= listed["methods"][13].items()
+    assert {row["name"]: (row["stages"], row["order"]) for row in listed["methods"]}["pd87"] == (13, 8)
     assert "neville" in listed["forms"]
     (row,) = (line for line in cli("methods").out.splitlines() if "euler-extrap-P" in line)
     assert row.endswith("; :sequence=harmonic")

@@ -1,6 +1,7 @@
 """What every method in the registry must satisfy, in every form that it has."""
 
 import math
+import re
 from fractions import Fraction
 from functools import cache
 
@@ -15,29 +16,43 @@ from harness.integration.integrator import Integrator
 from harness.integration.settings import Settings
 from harness.integration.stepper import Stepper
 from harness.methods.catalogue import SAMPLES
+from harness.methods.families.published import tables
 from harness.methods.lookup import forms_of
 from harness.methods.order import orders
 from harness.methods.sensitivity import backward_sweep
 from harness.methods.tableau import tableau_of
 
-# From the sources named in harness/methods/published.py, and from the families' definitions.
-ORDERS = {"euler": 1, "ssp22": 2, "ssp33": 3, "heun3": 3, "rk4": 4, "ssp104": 4}
-ORDERS |= {"ssp2": 2, "ssp3": 3, "rkc1": 1, "rkc2": 2}
+# From the sources named in harness/methods/families, and from the families' definitions.
+ORDERS = {"euler": 1, "midpoint2": 2, "ralston2": 2, "ssp22": 2, "heun3": 3, "rk4": 4, "butcher5": 5}
+ORDERS |= {"ssp33": 3, "ssp53": 3, "ssp63": 3, "ssp54": 4, "ssp104": 4, "ssp2": 2, "ssp3": 3}
+ORDERS |= {"williamson33": 3, "ck54": 4, "tselios74": 4, "calvo64": 4, "ketcheson44": 4}
+ORDERS |= {"parsani53": 3, "parsani94": 4, "parsani105": 5}
+ORDERS |= {f"{family}{p}": p for family in ("rkc", "rkl", "rkg") for p in (1, 2)}
+PAIRS = {"ssp43": (3, 2), "feagin108": (10, 8), "feagin1210": (12, 10), "feagin1412": (14, 12)}
+# A form is made by the same code for every method. So the many tabulated ones meet two forms, and these all.
+TABULATED = {name for kind in ("explicit", "high_order", "low_storage", "shu_osher") for name in tables(kind)}
+IN_EVERY_FORM = {"rk4", "bs32", "dp54", "ssp43", "ssp54", "williamson33", "kcl32", "parsani53"}
+# The step is 2^-9 for a table, or longer where the rounding of its coefficients would hide the order.
+HALVINGS = {"pd87": 4, "calvo65": 5, "verner65": 12, "calvo64": 6, "parsani105": 6}
 
 
 def stated_orders(name):
     stem = name.partition(":")[0]
+    if stem in TABULATED - set(ORDERS):
+        return PAIRS.get(stem) or tuple(map(int, re.search(r"(\d)(\d)", stem).groups()))
     family, _, size = stem.rpartition("-")
     if (family or stem) in ORDERS:
         return ORDERS[family or stem], None
-    if not family:
-        return int(stem[-2]), int(stem[-1])
     return int(size), int(size) - (2 if "midpoint" in family else 1) or None
 
 
 @cache
 def every_form(name):
-    return [harness.scheme(name, form) for form in forms_of(name)]
+    if name in TABULATED - IN_EVERY_FORM:
+        return [harness.scheme(name, form) for form in ("natural", "differenced")]
+    forms = [harness.scheme(name, form) for form in forms_of(name)]
+    assert len(forms) >= 6
+    return forms
 
 
 def one_step(scheme, problem, arithmetic, h, keep=False):
@@ -55,9 +70,8 @@ def test_its_order_holds_and_the_next_fails(name):
     assert orders(scheme)[:2] == (order, embedded)
     # Measured apart from that: one step on a Kepler orbit, against the closed form.
     errors, estimates = [], []
-    for h in (
-        [Fraction(1, 16), Fraction(1, 32)] if name == "pd87" else [Fraction(1, 2**20), Fraction(1, 2**21)]
-    ):
+    short = Fraction(1, 2 ** HALVINGS.get(name, 20 if name not in TABULATED else 9))
+    for h in (short, short / 2):
         step = one_step(scheme, "detest-d2", wide, h)
         with wide.active():
             exact = harness.problem("detest-d2").exact(wide, wide.number(h))
@@ -71,7 +85,6 @@ def test_its_order_holds_and_the_next_fails(name):
 @pytest.mark.parametrize("name", SAMPLES)
 def test_all_its_forms_agree_in_exact_arithmetic(name):
     natural, *others = every_form(name)
-    assert len(others) >= 5
     expected = one_step(natural, "linear:lambda=-2/3+j", Rational(), Fraction(3, 7))
     for scheme in others:
         assert tableau_of(scheme) == tableau_of(natural), scheme.name

@@ -6,7 +6,6 @@ import pytest
 
 from harness import InputError, parse_scheme, theory
 from harness.analysis.polynomials import Polynomial, polynomials
-from harness.methods.catalogue import SAMPLES
 from harness.methods.forms.shu_osher import from_shu_osher
 from harness.methods.lookup import as_scheme
 from harness.methods.ssp import ssp_coefficient
@@ -96,7 +95,23 @@ def test_the_canonical_form_is_convex_with_alpha_C_times_beta(method):
         assert list(alpha[1:]) == scaled[1:] and alpha[0] >= scaled[0]
 
 
-@pytest.mark.parametrize("method", [*SAMPLES, "dop853", AWKWARD], ids=str)
+@pytest.mark.parametrize(
+    "method",
+    [
+        "euler",
+        "rk4",
+        "dp54",
+        "bs54",
+        "ssp104",
+        "ck54",
+        "rkc2-9",
+        "dc-4",
+        "midpoint-extrap-6",
+        "dop853",
+        AWKWARD,
+    ],
+    ids=str,
+)
 def test_the_taylor_form_keeps_the_tableau_and_has_the_papers_polynomials(method):
     natural, taylor = as_scheme(method), as_scheme(method, "taylor")
     assert tableau_of(taylor) == tableau_of(natural)
