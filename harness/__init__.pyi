@@ -20,7 +20,9 @@ from .diagnosis.diagnose import diagnose as diagnose
 from .diagnosis.result import Diagnosis as Diagnosis
 from .errors import HarnessWarning as HarnessWarning
 from .errors import InputError as InputError
+from .frontends.checking import check as check
 from .frontends.scipy_solver import scipy_solver as scipy_solver
+from .frontends.watching import watch as watch
 from .integration.ensemble import Ensemble as Ensemble
 from .integration.ensemble import ensemble as ensemble
 from .integration.integrator import integrator as integrator

@@ -10,6 +10,7 @@ from harness import __version__
 from harness.cli import (
     analyze,
     audit,
+    check,
     demo,
     diagnose,
     export,
@@ -31,6 +32,7 @@ app = typer.Typer(
 
 for _module in (
     demo,
+    check,
     run,
     sweep,
     diagnose,
