@@ -55,6 +55,7 @@ def _short_step_estimates(
     trivial = replace(
         pilot.problem,
         size=draws.size,
+        initial=lambda arithmetic: arithmetic.array(states),
         rhs=lambda _: lambda t, _y: reduce(lambda total, c: total * t + c, coefficients),
         takes_array=True,
         autonomous=False,
