@@ -27,6 +27,7 @@ from .integration.ensemble import Ensemble as Ensemble
 from .integration.ensemble import ensemble as ensemble
 from .integration.integrator import integrator as integrator
 from .integration.settings import Settings as Settings
+from .integration.stagnation import Stagnation as Stagnation
 from .methods.code.languages import step_function as step_function
 from .methods.export import export as export
 from .methods.export import to_nodepy as to_nodepy

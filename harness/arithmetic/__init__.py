@@ -1,1 +1,1 @@
-"""Number systems: exact coefficients, NumPy floats, MPFR, mpmath and binary128."""
+"""Number systems (exact, NumPy's floats, MPFR, mpmath and binary128) and the modes of rounding to them."""

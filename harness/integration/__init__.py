@@ -1,1 +1,1 @@
-"""Running a scheme beside its reference, and recording what differs."""
+"""The working run: the stepper, step-size control, the clock, stage solvers and rounding modes."""

@@ -54,7 +54,7 @@ class Controller:
         if not scheme.has_estimator:
             raise InputError(
                 f"{scheme.name} has no error estimator, so it cannot meet a tolerance. Give a number of "
-                "steps (--steps N), or use a pair such as dp54."
+                f"steps (--steps N), or use a pair such as {'radau-3' if scheme.is_implicit else 'dp54'}."
             )
         self.follows_scipy = settings.controller == "scipy"
         # A stiff problem may start with a transient far shorter than any fixed share of its span.

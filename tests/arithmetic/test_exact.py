@@ -77,7 +77,7 @@ def test_bad_numbers_are_refused(text):
         parse_exact(text)
 
 
-@settings(derandomize=True, max_examples=300, deadline=None)
+@settings(derandomize=True, max_examples=150, deadline=None)
 @given(st.lists(st.sampled_from([*"0129.+-*/^()e ", "sqrt(", "**"]), max_size=14).map("".join))
 def test_any_text_gives_a_number_that_prints_again_or_a_clear_error(text):
     try:

@@ -36,6 +36,20 @@ def test_scipys_controller_takes_scipys_steps(method, name):
     assert Integrator(harness.scheme(method), problem, settings).finish().accepted == len(peer.t) - 1
 
 
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"first_step": 0.9}, {"first_step": 0.5, "max_step": 0.03}, {"max_step": 1e-2, "rtol": 1e-9}],
+)
+@pytest.mark.parametrize("f", [lambda t, y: y * y, lambda t, y: -y], ids=["singular", "smooth"])
+def test_scipys_controller_fails_where_scipy_does_and_nowhere_else(f, options):
+    peer = solve_ivp(f, (0, 2), [1.0], **options)
+    renamed = {name.replace("max_", "largest_"): value for name, value in options.items()}
+    problem = harness.problem(f, (0, 2), [1.0])
+    ours = harness.integrator("RK45", problem, controller="scipy", atol=1e-6, **renamed).finish()
+    assert ours.outcome == ("completed" if peer.success else "stalled")
+    assert (ours.accepted, ours.t) == (len(peer.t) - 1, pytest.approx(peer.t[-1], abs=1e-12))
+
+
 def test_nan_after_the_start_ends_at_once():
     result = run(lambda t, y: [1.0 if t == 0 else math.nan], (0, 1), [0.0], tol=1e-6)
     assert (result.outcome, result.t) == ("non-finite", 0)
@@ -95,9 +109,11 @@ def test_the_step_limit_is_an_outcome():
     assert (result.outcome, result.accepted + result.rejected) == ("step-limit", 10)
 
 
-@pytest.mark.parametrize("problem", ["detest-d2", "detest-d2:t_end=2", "lorenz"])
 # At the edge of a stall, steps can hold just above the hopeless pace for a while before they collapse.
-@pytest.mark.parametrize(("tol", "most"), [(1e-10, 10_000), (1e-11, 3000), (1e-13, 3000)])
+@pytest.mark.parametrize(
+    ("problem", "tol", "most"),
+    [("detest-d2", 1e-10, 10_000), ("detest-d2:t_end=2", 1e-11, 3000), ("lorenz", 1e-13, 3000)],
+)
 def test_a_stall_ends_promptly(problem, tol, most):
     integrator = Integrator(
         harness.scheme("euler-extrap-12"), harness.problem(problem), Settings(tol=tol, max_steps=most)
@@ -117,7 +133,7 @@ def test_tiny_steps_through_a_close_encounter_are_no_stall():
 
 def test_a_slow_pace_that_accuracy_calls_for_is_no_stall():
     def f(t, y):
-        return [math.cos(t) * math.exp(-((t / 1000) ** 8))]
+        return [math.cos(t) * math.exp(-((t / 300) ** 8))]
 
     peer = solve_ivp(f, (0, 1e9), [0.0], rtol=1e-8, atol=1e-10)
     settings = Settings(rtol=1e-8, atol=1e-10, controller="scipy")

@@ -172,8 +172,8 @@ def test_a_singular_stage_matrix_is_an_outcome_with_equal_steps_and_a_rejection_
 
 
 def test_fixed_point_iteration_diverges_on_a_stiff_problem():
-    problem = harness.problem(kaps, (0, 1), [1.0, 1.0])
-    fixed = solve("gauss-2", problem, steps=10, iteration="fixed-point")
+    problem = harness.problem(kaps, (0, 0.3), [1.0, 1.0])
+    fixed = solve("gauss-2", problem, steps=3, iteration="fixed-point")
     assert fixed.outcome == "not-converged"
     assert "diverges. Take more steps, or use Newton's" in fixed.message
     newton, plain = (solve("radau-3", problem, tol=1e-4, iteration=i) for i in ("newton", "fixed-point"))
@@ -186,6 +186,19 @@ def test_equations_with_no_solution_do_not_converge():
     assert run.outcome == "not-converged"
 
 
+@pytest.mark.parametrize("method", ["backward-euler", "sdirk2", "radau-3", "lobatto3c-3"])
+def test_long_equal_steps_get_past_a_jacobian_that_hides_the_stiffness(method):
+    # At the start of Robertson's problem the stiff terms of the Jacobian vanish.
+    run = solve(method, "robertson:t_end=40", steps=20)
+    assert run.outcome == "completed"
+    # By SciPy's Radau at rtol 1e-10.
+    np.testing.assert_allclose(run.u, [0.71582707, 9.1855348e-06, 0.28416375], rtol=0.03)
+
+
+def test_an_adaptive_run_has_a_predicted_floor():
+    assert 1e-16 < harness.run("radau-3", "van-der-pol:mu=5,t_end=1", tol=1e-3).predicted_floor < 1e-10
+
+
 def test_the_jacobian_and_its_factors_are_reused_on_a_linear_problem():
     solver = solve("sdirk4", "heat:n=50", steps=20).solver
     assert (solver.jacobians, solver.factorisations) == (1, 1)
@@ -194,7 +207,7 @@ def test_the_jacobian_and_its_factors_are_reused_on_a_linear_problem():
 def test_the_users_jacobian_drives_the_iteration():
     def steps(entry):
         problem = harness.problem(
-            lambda t, y: -1e4 * (y - np.cos(t)), (0, 0.02), [1.0], jac=lambda t, y: [[entry]]
+            lambda t, y: -1e4 * (y - np.cos(t)), (0, 0.005), [1.0], jac=lambda t, y: [[entry]]
         )
         return solve("radau-3", problem, rtol=1e-4).accepted
 

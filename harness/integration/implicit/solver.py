@@ -21,7 +21,7 @@ from harness.integration.implicit.iteration import (
     no_correction,
 )
 from harness.integration.implicit.linear import IterationFailure, LinearSolve, factorise
-from harness.integration.implicit.stopping import SmallError, SmallIncrement, StoppingRule
+from harness.integration.implicit.stopping import TOO_SLOW, SmallError, SmallIncrement, StoppingRule
 from harness.integration.jacobian import Jacobian
 from harness.integration.norms import ErrorNorm, magnitudes
 from harness.integration.settings import Settings
@@ -37,7 +37,8 @@ _OUTGROWN = 10.0
 _MAX_FIXED_POINT = 30
 # With a stated tolerance, an iteration may go on at one bit per iteration, after this many to get started.
 _SPARE_ITERATIONS = 50
-# Equal steps cannot be shortened, so at a rate above this the Jacobian is taken at the iterate instead.
+# Equal steps cannot be shortened, so at a rate above this the block is solved again by full Newton. That
+# starts from u: an iterate that has strayed can lead to a root that does not belong to the solution.
 _POOR_RATE = 0.5
 
 
@@ -83,8 +84,11 @@ class StageSolver:
                 raise
             if can_renew:
                 self._matrix = None
-            # Where no shorter step will follow, the extrapolation is in doubt too.
-            solved = self._iterate(equations, guess if self._norm else np.array([equations.u] * len(guess)))
+            if self._norm is not None:
+                solved = self._iterate(equations, guess)
+            else:
+                # No shorter step will follow, so neither the extrapolation nor a reused Jacobian is trusted.
+                solved = self._iterate(equations, np.array([equations.u] * len(guess)), full_newton=True)
         self._latest.append((equations, solved))
         self._is_slow |= solved.iterations > 2 and solved.rate > _RENEWAL_RATE
         return solved
@@ -108,7 +112,7 @@ class StageSolver:
             self._factors[key] = factorise(hA, [self._matrix] * len(hA), self._dtype)
         return self._factors[key]
 
-    def _iterate(self, equations: Equations, guess: Array) -> Solved:
+    def _iterate(self, equations: Equations, guess: Array, full_newton: bool = False) -> Solved:
         size = [largest(equations.u)]
 
         def counted(stages: Array) -> Array:
@@ -117,8 +121,11 @@ class StageSolver:
             return equations.G(stages)
 
         def improved(stages: Array, norms: Sequence[Number]) -> LinearSolve | None:
-            poor = len(norms) > 1 and norms[-1] > max(_POOR_RATE * norms[-2], math.sqrt(eps) * max(size))
-            if not (poor and self._is_newton and self._norm is None):
+            if not self._is_newton or self._norm is not None or norms[-1] <= math.sqrt(eps) * max(size):
+                return None
+            if not full_newton:
+                if len(norms) > 1 and norms[-1] > _POOR_RATE * norms[-2]:
+                    raise IterationFailure(TOO_SLOW)
                 return None
             self.jacobians, self.factorisations = self.jacobians + len(stages), self.factorisations + 1
             return newton_at(self._jacobian, equations, stages, self._dtype)
