@@ -144,7 +144,7 @@ def check_agreement(user: UserFunction, point: Point) -> None:
         return
     cause = (
         f"at t = {found.t:g}, {user.label} gives {found.own:.16g} on floats but {found.reference:.16g} on "
-        "precise numbers (does it test their type, or catch an exception?)"
+        "precise numbers (does it test their type, catch an exception, or call an inaccurate function?)"
     )
     if not found.share <= AGREEMENT:
         raise LeakError(found.where, cause)

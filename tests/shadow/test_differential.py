@@ -15,6 +15,7 @@ import scipy.integrate
 import scipy.interpolate
 import scipy.linalg
 import scipy.ndimage
+import scipy.optimize
 import scipy.signal
 import scipy.sparse.linalg
 import scipy.special
@@ -58,9 +59,10 @@ def both(code, state, **constants):
 UNARY = """-{} abs({}) np.sqrt({}) np.exp({}) np.log({}) np.sin({}) np.cos({}) np.tan({}) np.sinh({})
     np.cosh({}) np.tanh({}) np.conj({}) np.real({}) np.imag({}) np.angle({}) np.square({}) np.reciprocal({})
     np.sign({}) np.log10({}) np.log1p({}) np.expm1({}) np.rint({}) np.sum({}) np.mean({}) {}**2 {}**3 {}**-2
-    {}**5 {}.astype(complex) {}.real {}.imag np.array([{}])[0]"""
+    {}**5 {}.astype(complex) {}.real {}.imag np.array([{}])[0] np.arcsin({}) np.arccos({}) np.arctan({})
+    np.arcsinh({}) np.arccosh({}) np.arctanh({})"""
 BINARY = "{}+{} {}-{} {}*{} {}/{} {}*{} np.where(x>0,{},{})"
-REAL_UNARY = "np.floor({}) np.ceil({}) np.trunc({}) np.cbrt({}) np.arctan({}) np.arcsinh({}) {}**0.5 {}**1.5"
+REAL_UNARY = "np.floor({}) np.ceil({}) np.trunc({}) np.cbrt({}) {}**0.5 {}**1.5"
 REAL_BINARY = (
     "{}%{} {}//{} np.fmod({},{}) np.copysign({},{}) np.arctan2({},{}) np.hypot({},{}) np.heaviside({},{})"
 )
@@ -118,6 +120,7 @@ TABLES = {
     "A": RANDOM.normal(size=(6, 6)),
     "C": RANDOM.normal(size=(6, 12)).view(complex),
     "W": RANDOM.normal(size=(4, 5)),
+    "K": np.linspace(-3, 3, 6),
 }
 ASSUMPTIONS = ["gen", "sym", "her", "pos"]
 if tuple(map(int, scipy.__version__.split(".")[:2])) >= (1, 15):
@@ -187,6 +190,20 @@ EITHER = [
     "scipy.fftpack.hilbert(y)",
     "np.nan_to_num(y) + np.round(99 * y, -1) + np.round(y, 1) + np.var(y) + np.cumsum(y) + np.angle(y, True)",
     "np.isclose(y, z) * 1.0",
+    "np.r_[np.pad(y, 1, constant_values=u), np.pad(A[0], 1, constant_values=y[0]), np.pad(y, 2, 'linear_ramp')]",
+    "np.nanmean(np.r_[y, np.nan]) + np.cumulative_sum(y) + np.linalg.matmul(A, y) + np.unstack(y)[1]",
+    "scipy.fft.fftshift(y) + scipy.fftpack.ifftshift(y) + scipy.fftpack.ihilbert(y)",
+    "scipy.fft.fft2(y.reshape(2, 3), (-1, 4), workers=1)[:, :3] + scipy.fftpack.fftn(y.reshape(2, 3), axes=0)",
+    "scipy.fft.idctn(y.reshape(2, 3), norm='ortho') + scipy.fftpack.dstn(y.reshape(2, 3), 1)",
+    *(f"scipy.signal.correlate(y, C[0, :4], '{mode}')" for mode in ("valid", "same", "full")),
+    "scipy.integrate.cumulative_trapezoid(y.reshape(3, 2), K[:3], axis=0, initial=0)",
+    "scipy.linalg.lu_solve(scipy.linalg.lu_factor(A + y, check_finite=False), x.copy(), overwrite_b=True)",
+    # Tables fitted inside f.
+    "scipy.interpolate.interp1d(K[::-1], y, bounds_error=False, fill_value=(1, 2))(9 * x)",
+    "scipy.interpolate.interp1d(K, y, 'cubic')(K[1:] - 0.2) + scipy.interpolate.interp1d(K, y, 'previous')(a)",
+    "scipy.interpolate.CubicSpline(K, y, bc_type='natural')(x.reshape(2, 3), 1)",
+    "scipy.interpolate.CubicSpline(K, np.r_[y[:5], y[0]], bc_type='periodic').derivative(2)(7.0)",
+    "scipy.interpolate.make_interp_spline(K, y, k=2)(a, nu=1)",
     "y ** 0.5 + (y + 0j) ** x + 2 ** y + z ** -1",
     # Types: what is stored takes the type of the array.
     "r = np.zeros(2, complex); r[0] = y[0]; r[1] = -2; r = np.sqrt(r)",
@@ -234,6 +251,27 @@ REAL = [
     "scipy.stats.norm(1, scale=2).pdf(x) + scipy.stats.norm(1).cdf(a)",
     "scipy.interpolate.splev(x, scipy.interpolate.splrep(range(6), A[0]), der=1)",
     "scipy.interpolate.UnivariateSpline(range(6), A[0], s=0)(x, 2)",
+    "np.r_[np.unwrap(9 * x), np.unwrap(np.array([0, 1, -2, 4]) + 0 * a, period=2)]",
+    "np.nan_to_num(x[:3] / np.array([0, 0, np.nan]), nan=1, posinf=3, neginf=-4)",
+    "np.r_[scipy.signal.hilbert(x), scipy.signal.hilbert(x, 5)]",
+    "scipy.integrate.simpson(x, x=K) + scipy.integrate.cumulative_simpson(x) + scipy.ndimage.sobel(x)[1:]",
+    "r = x.reshape(2, 3); r = scipy.special.softmax(r, 1) + scipy.special.log_softmax(r) + scipy.special.logsumexp(r, 0)",
+    "scipy.special.factorial(x) + scipy.special.log_ndtr(9 * x) + scipy.stats.norm(1).sf(x)",
+    *(f"scipy.special.{kind}vp(1.5, abs(x))" for kind in "jyik"),
+    *(f"scipy.spatial.distance.pdist(x.reshape(3, 2), '{metric}')" for metric in ("sqeuclidean", "cityblock", "chebyshev")),
+    "scipy.spatial.distance_matrix(x.reshape(3, 2), A[:, :2])",
+    "scipy.interpolate.interp1d(K, A[:2], 'nearest')(x.reshape(2, 3))",
+    "scipy.interpolate.RectBivariateSpline(K, K[:5], A[:, :5], ky=2)(np.sort(3 * x), b)",
+    "r = scipy.interpolate.RectBivariateSpline(K, K, A); r = r.ev(3 * x, x[::-1], dx=1) + r(a, 9, grid=False)",
+    "[cmath.acos(u), cmath.atanh(3 + 0 * a), cmath.asinh(v)]",
+    # Orders that SciPy truncates, negative arguments, exact zeros and principal values.
+    *(
+        f"scipy.special.{name}({parameters}, {value} + 0 * a)"
+        for name, parameters, value in [
+            ("kn", "2.5", 2), ("expn", "0.4", 2), ("iv", "-1", -7), ("ive", "-3", -1), ("hyp1f1", "-1, 2.5", 2.5),
+            ("eval_laguerre", "1", 1), ("eval_chebyu", "2", 0.5), ("eval_jacobi", "3, 1, 1", 0), ("elliprc", "0", -1),
+        ]
+    ),
     # Python's floats and truth values are not NumPy's.
     "[(math.cos(a) < 2) + (float(b) < 9), (a < 9) + (b < 9), (math.cos(a) < A[0, 0] + 9) + True]",
     "[sum(w < 9 for w in x.tolist()), -(a.item() * 2 < 99), ~(a < 9), (max(math.cos(a), 0) < 2) + True]",
@@ -248,7 +286,7 @@ REAL = [
         ]
     ),
     "[cmath.sqrt(-a * a), cmath.log(u, 2), cmath.rect(a, b), *math.modf(9 * a)]",
-]
+]  # fmt: skip
 
 
 @pytest.mark.parametrize(
@@ -281,12 +319,18 @@ def test_a_special_function_is_scipys(name):
     [
         (
             "scipy.ndimage.convolve(x, W[0], origin=1)",
-            "convolve has no precise counterpart with the options origin",
+            "convolve has no precise counterpart with the option origin",
         ),
-        ("np.nan_to_num(x, copy=False)", "with the options copy"),
+        ("np.nan_to_num(x, copy=False)", "with the option copy"),
         ("np.linalg.lstsq(A, x)[3][0]", "the singular values from lstsq"),
         ("np.linalg.lstsq(np.outer(x, x), x)[0]", "lower rank"),
-        ("np.arcsin(z)", "arcsin is compiled code"),
+        ("np.linalg.lstsq(np.eye(6) - 3 * np.tri(6, k=-1).T + 0 * a, x, rcond=1e-3)[0]", "lower rank"),
+        ("scipy.special.erf(z)", "erf is compiled code"),
+        ("scipy.optimize.fsolve(lambda s: s - a, 0.0)", "fsolve works in float64, and the function"),
+        ("scipy.integrate.quad(lambda s: s * a, 0, 1)[0]", "quad works in float64, and the function"),
+        ("scipy.interpolate.PchipInterpolator(K, x)(0)", "made from values that depend on t or y"),
+        ("scipy.interpolate.interp1d(np.sort(x), K)(a)", "constant knots"),
+        ("scipy.interpolate.CubicSpline(K, x).integrate(0, 1)", "no precise counterpart for integrate"),
         ("scipy.special.lambertw(u)", "only where its value is real"),
     ],
 )

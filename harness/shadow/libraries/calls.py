@@ -11,6 +11,7 @@ import numpy as np
 
 from harness.shadow.errors import leak
 from harness.shadow.libraries import (
+    fitted_tables,
     fourier,
     linear,
     matrix_functions,
@@ -40,7 +41,14 @@ RULES: dict[str, Callable[..., Any]] = {
     **matrix_functions.RULES,
     **scipy_routines.RULES,
 }
-_BAD_CALL = re.compile("unexpected keyword|positional argument|multiple values")
+_BAD_CALL = re.compile("(?:unexpected keyword|multiple values for) argument '(.*?)'|positional argument")
+# SciPy's options that choose how a result is computed, and not what it is.
+_HINT = re.compile("check_finite|overwrite_.*|workers|lapack_driver")
+# Compiled solvers that call a function of the user's, which may bring in t or y unseen.
+_SOLVERS = {
+    *(f"scipy.optimize.{name}" for name in ("bisect", "brenth", "brentq", "fsolve", "ridder", "root")),
+    *(f"scipy.integrate.{name}" for name in ("quad", "dblquad")),
+}
 # These use the methods of the numbers themselves.
 _BY_METHODS = ("math.floor", "math.ceil", "math.trunc", "math.prod")
 _KEEP_MATRIX = {
@@ -79,14 +87,18 @@ def _call(function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) ->
     ):
         return function(*arguments, **options)
     if not is_precise(values):
+        if arguments and callable(arguments[0]) and (name := public_name(function)) in _SOLVERS:
+            arguments = (_constant_only(name, arguments[0]), *arguments[1:])
         return wrap_sparse(on_constants(function, unwrap_sparse(arguments), options))
     if isinstance(function, np.ufunc):
         return function(*(adopt(objects(value)) for value in arguments), **options)
     if isinstance(getattr(function, "__self__", None), np.ufunc):
         return function(*(adopt(objects(x)) if is_precise(x) else x for x in arguments), **options)
     name = public_name(function)
-    if name.startswith("scipy.interpolate.") and isinstance(function, type):
-        leak(f"{name} has no precise counterpart for a table that depends on t or y (np.interp has)")
+    if name in fitted_tables.AFFINE and not _is_object(function):
+        return _by_rule(name, partial(fitted_tables.fitted, call, function), arguments, options)
+    if name.startswith(("scipy.interpolate.", "numpy.poly1d")) and isinstance(function, type):
+        leak(f"{name} has no precise counterpart when it is made from values that depend on t or y")
     if rule := RULES.get(name):
         if _is_object(function):
             rule = partial(rule, function)
@@ -100,13 +112,24 @@ def _call(function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) ->
     return function(*arguments, **options)
 
 
+def _constant_only(solver: str, function: Callable[..., Any]) -> Callable[..., Any]:
+    def checked(*arguments: Any) -> Any:
+        if is_precise(result := function(*arguments)):
+            leak(f"{solver} works in float64, and the function that it is given depends on t or y")
+        return result
+
+    return checked
+
+
 def _by_rule(name: str, rule: Callable[..., Any], arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
     """An option that a rule does not take is a leak: ignoring it could change the result."""
+    if name.startswith("scipy."):
+        options = {option: value for option, value in options.items() if not _HINT.fullmatch(option)}
     try:
         return rule(*arguments, **options)
     except TypeError as error:
-        if _BAD_CALL.search(str(error)) and raised_at(error) is None:
-            given = f"the options {', '.join(options)}" if options else f"{len(arguments)} arguments"
+        if (found := _BAD_CALL.search(str(error))) and raised_at(error) is None:
+            given = f"the option {found[1]}" if found[1] else f"{len(arguments)} arguments by position"
             leak(f"{name} has no precise counterpart with {given}")
         raise
 

@@ -38,11 +38,17 @@ def _fourier(name: str, a: Any, n: int | None = None, axis: int = -1, norm: str 
     return np.moveaxis(result if name == "irfft" else result.view(complex).copy(), -1, axis)
 
 
+def _passes(a: Any, s: Any, axes: Any) -> list[tuple[int | None, int]]:
+    """The length and the axis of each pass of a transform in several dimensions. A length may be −1."""
+    axes = range(-(np.ndim(a) if s is None else np.size(s)), 0) if axes is None else np.ravel(axes).tolist()
+    counts = [None] * len(axes) if s is None else np.ravel(s).tolist()
+    return [(np.shape(a)[k] if count == -1 else count, k) for count, k in zip(counts, axes, strict=True)]
+
+
 def _fourier_nd(name: str, usual: Any, a: Any, s: Any = None, axes: Any = None, norm: Any = None) -> Any:
     """One axis after another. The last is the real one, if any is."""
-    axes = list(axes if axes is not None else usual or range(-len(np.shape(a) if s is None else s), 0))
-    names = [name.replace("r", "")] * (len(axes) - 1) + [name]
-    passes = list(zip(names, [None] * len(axes) if s is None else s, axes, strict=True))
+    *others, last = _passes(a, s, usual if axes is None else axes)
+    passes = [*((name.replace("r", ""), *other) for other in others), (name, *last)]
     for kind, count, axis in passes if name == "irfft" else reversed(passes):
         a = _fourier(kind, a, count, axis, norm)
     return a
@@ -116,9 +122,20 @@ def _unscaled_inverse(
     return _trigonometric(name, x, type, n, axis, norm or "forward")
 
 
-def _with_hints(rule: Callable[..., Any]) -> Callable[..., Any]:
-    """SciPy's options that do not change the result."""
-    return lambda *values, overwrite_x=False, workers=None, **named: rule(*values, **named)
+def _trigonometric_nd(
+    name: str, x: Any, type: int = 2, s: Any = None, axes: Any = None, norm: Any = None
+) -> Any:
+    for count, axis in _passes(x, s, axes):
+        x = _trigonometric(name, x, type, count, axis, norm)
+    return x
+
+
+def _analytic_signal(x: Any, N: int | None = None, axis: int = -1) -> Any:
+    """`scipy.signal.hilbert`: the positive frequencies doubled, and the negative ones removed."""
+    spectrum = np.moveaxis(_fourier("fft", x, N, axis), axis, -1)
+    count = spectrum.shape[-1]
+    weights = [1 if 2 * k in (0, count) else 2 * (2 * k < count) for k in range(count)]
+    return np.moveaxis(_fourier("ifft", spectrum * np.array(weights)), -1, axis)
 
 
 _KINDS = ("fft", "ifft", "rfft", "irfft")
@@ -127,18 +144,26 @@ _FFTS: dict[str, Callable[..., Any]] = {
     **{f"{name}2": partial(_fourier_nd, name, (-2, -1)) for name in _KINDS},
     **{f"{name}n": partial(_fourier_nd, name, None) for name in _KINDS},
 }
-_SCIPY = _FFTS | {name: partial(_trigonometric, name) for name in ("dct", "idct", "dst", "idst")}
+_SHIFTED: dict[str, Callable[..., Any]] = {
+    name: lambda x, axes=None, name=name: getattr(np.fft, name)(lifted(x), axes)
+    for name in ("fftshift", "ifftshift")
+}
+_SCIPY = _FFTS | _SHIFTED
+for _name in ("dct", "idct", "dst", "idst"):
+    _SCIPY |= {_name: partial(_trigonometric, _name), f"{_name}n": partial(_trigonometric_nd, _name)}
 _FFTPACK: dict[str, Callable[..., Any]] = {
-    **{name: _SCIPY[name] for name in ("fft2", "ifft2", "fftn", "ifftn", "dct", "dst")},
+    **{name: _SCIPY[name] for name in ("fft2", "ifft2", "fftn", "ifftn", "dct", "dst", "dctn", "dstn")},
     **{name: lambda x, n=None, axis=-1, name=name: _fourier(name, x, n, axis) for name in ("fft", "ifft")},
     **{name: partial(_unscaled_inverse, name) for name in ("idct", "idst")},
     "rfft": _packed_rfft,
     "irfft": _packed_irfft,
     "diff": _derivative,
     "hilbert": lambda x: _multiplier(x, lambda k: 1j, odd=True),
+    "ihilbert": lambda x: _multiplier(x, lambda k: -1j, odd=True),
 }
 RULES = {
     **{f"numpy.fft.{name}": rule for name, rule in _FFTS.items()},
-    **{f"scipy.fft.{name}": _with_hints(rule) for name, rule in _SCIPY.items()},
-    **{f"scipy.fftpack.{name}": _with_hints(rule) for name, rule in _FFTPACK.items()},
+    **{f"scipy.fft.{name}": rule for name, rule in _SCIPY.items()},
+    **{f"scipy.fftpack.{name}": rule for name, rule in _FFTPACK.items()},
+    "scipy.signal.hilbert": _analytic_signal,
 }

@@ -12,13 +12,15 @@ from harness.shadow.numbers.arrays import adopt, each, lifted, objects
 from harness.shadow.numbers.base_scalar import Scalar
 from harness.shadow.numbers.scalars import is_complex, lift
 
+_METRICS = {"euclidean": 2, "cityblock": 1, "chebyshev": np.inf}
+
 
 def squared_modulus(z: Any) -> Any:
     """|z|², with no square root taken."""
     return z.real * z.real + z.imag * z.imag if is_complex(z) else z * z
 
 
-def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False, check_finite: bool = True) -> Any:
+def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
     """`np.linalg.norm`, except for the matrix norms that need singular values."""
     x, over = adopt(objects(lifted(x))), {"axis": axis, "keepdims": keepdims}
     of_matrix = np.ndim(x) == 2 if axis is None else np.size(axis) == 2
@@ -77,17 +79,11 @@ _BANDS = {
 
 
 def _scipy_solve(
-    a: Any,
-    b: Any,
-    lower: bool = False,
-    *,
-    assume_a: str | None = None,
-    transposed: bool = False,
-    **hints: Any,
+    a: Any, b: Any, lower: bool = False, *, assume_a: str | None = None, transposed: bool = False
 ) -> Any:
     """SciPy reads only the part of the matrix that `assume_a` calls for."""
-    if np.ndim(a) != 2 or not hints.keys() <= {"overwrite_a", "overwrite_b", "check_finite"}:
-        leak("scipy.linalg.solve has no precise counterpart with these arguments")
+    if np.ndim(a) != 2:
+        leak("scipy.linalg.solve has no precise counterpart for a stack of matrices")
     a, kind = lifted(a), assume_a or "gen"
     if kind in _BANDS:
         below, above = (len(a) if width is None else width for width in _BANDS[kind])
@@ -158,13 +154,21 @@ def determinant(a: Any) -> Any:
     return sign * np.prod(rows.diagonal())
 
 
-def _distances(a: Any, b: Any) -> Any:
-    return norm(lifted(a)[:, None] - objects(b), axis=-1)
+def _lengths(vectors: Any, metric: Any) -> Any:
+    if metric == "sqeuclidean":
+        return np.sum(vectors * vectors, axis=-1)
+    if metric not in _METRICS:
+        leak(f"the metric {metric!r} has no precise counterpart")
+    return norm(vectors, _METRICS[metric], axis=-1)
 
 
-def _pair_distances(a: Any) -> Any:
+def _distances(a: Any, b: Any, metric: Any = "euclidean") -> Any:
+    return _lengths(lifted(a)[:, None] - objects(b), metric)
+
+
+def _pair_distances(a: Any, metric: Any = "euclidean") -> Any:
     first, second = np.triu_indices(len(a), 1)
-    return norm(lifted(a)[first] - objects(a)[second], axis=-1)
+    return _lengths(lifted(a)[first] - objects(a)[second], metric)
 
 
 def _square_form(distances: Any) -> Any:
@@ -178,7 +182,7 @@ _SHARED: dict[str, Callable[..., Any]] = {
     "norm": norm,
     "solve": solve,
     "det": determinant,
-    "inv": lambda a, check_finite=True: solve(a, np.eye(np.shape(a)[-1])),
+    "inv": lambda a: solve(a, np.eye(np.shape(a)[-1])),
 }
 # The method of what `splu` returns, which is also what `factorized` returns.
 SPARSE_SOLVE = "builtins.SuperLU.solve"
@@ -193,10 +197,12 @@ RULES: dict[str, Callable[..., Any]] = {
     "scipy.linalg.solve": _scipy_solve,
     "scipy.linalg.solve_banded": _solve_banded,
     "scipy.sparse.linalg.linsolve.spsolve": lambda a, b: solve(a.toarray(), b),
+    "numpy.linalg.matmul": lambda a, b: lifted(a) @ b,
     "numpy.linalg.matrix_power": _matrix_power,
     "scipy.linalg.lu_factor": _lu_factor,
     "scipy.spatial.distance.euclidean": lambda a, b: norm(lifted(a) - b),
     "scipy.spatial.distance.cdist": _distances,
+    "scipy.spatial.distance_matrix": lambda x, y: _distances(x, y),
     "scipy.spatial.distance.pdist": _pair_distances,
     "scipy.spatial.distance.squareform": _square_form,
     SPARSE_SOLVE: _sparse_solve,

@@ -45,7 +45,7 @@ def _expm(a: Any) -> Any:
 
 
 def _rank_deficient() -> NoReturn:
-    leak("least squares with a matrix of lower rank, to within its cut-off, has no precise counterpart")
+    leak("least squares with a matrix of lower rank, or near its cut-off, has no precise counterpart")
 
 
 def _orthogonalised(columns: Any, count: int, cutoff: float) -> tuple[Any, Any]:
@@ -64,6 +64,9 @@ def _orthogonalised(columns: Any, count: int, cutoff: float) -> tuple[Any, Any]:
         if k + 1 < q.shape[1]:
             r[k, k + 1 :] = np.conjugate(q[:, k]) @ q[:, k + 1 :]
             q[:, k + 1 :] -= np.outer(q[:, k], r[k, k + 1 :])
+    # R's diagonal can hide a small singular value. The least is at least 1/‖R⁻¹‖, in Frobenius's norm.
+    if cutoff and not smallest * _squared_norm(substitute(r[:, :count], np.eye(count))) < 1:
+        _rank_deficient()
     return q, r
 
 
@@ -76,6 +79,7 @@ def _lstsq(a: Any, b: Any, rcond: float | None = None) -> tuple[Any, ...]:
         values = np.array(objects(a).tolist())
         if (rank := np.linalg.matrix_rank(values, rtol=cutoff)) < min(m, n):
             return np.linalg.pinv(values, cutoff) @ lifted(b), np.empty(0), rank, singular_values
+        cutoff = 0.0
     a, sides = _matrix(a), lifted(objects(b).reshape(m, -1))
     if m >= n:
         q, r = _orthogonalised(np.hstack([a, sides]), n, cutoff)
@@ -86,7 +90,7 @@ def _lstsq(a: Any, b: Any, rcond: float | None = None) -> tuple[Any, ...]:
     return x.reshape(n, *np.shape(b)[1:]), residuals if m > n else np.empty(0), min(m, n), singular_values
 
 
-def _scipy_lstsq(a: Any, b: Any, cond: float | None = None, *, check_finite: bool = True) -> tuple[Any, ...]:
+def _scipy_lstsq(a: Any, b: Any, cond: float | None = None) -> tuple[Any, ...]:
     x, residuals, *rest = _lstsq(a, b, np.finfo(float).eps if cond is None else cond)
     return x, residuals[0] if len(residuals) and np.ndim(b) == 1 else residuals, *rest
 

@@ -36,11 +36,12 @@ _ON_OBJECTS = """append apply_along_axis argmax argmin argsort array_equal array
     count_nonzero cross cumprod cumsum delete diag diagonal diff dstack ediff1d einsum
     expand_dims fft.fftshift fft.ifftshift flatnonzero flip fliplr flipud hsplit hstack
     inner isscalar iterable kron linalg.multi_dot median meshgrid moveaxis
-    may_share_memory ndenumerate ndim nonzero outer pad polynomial.polynomial.polyval polyval prod
+    may_share_memory ndenumerate ndim nonzero outer polynomial.polynomial.polyval polyval prod
     ravel repeat reshape resize roll rot90 searchsorted shape shares_memory size sort split squeeze stack
     swapaxes take take_along_axis tensordot tile trace transpose trapezoid tril triu vander vsplit vstack
     compress diagflat extract lib.stride_tricks.sliding_window_view linalg.cross linalg.outer linalg.trace
-    polyder scipy.linalg.block_diag scipy.linalg.circulant"""
+    polyder scipy.linalg.block_diag scipy.linalg.circulant cumulative_sum cumulative_prod matrix_transpose
+    unstack polynomial.polynomial.polyval2d"""
 ON_OBJECTS = frozenset(_ON_OBJECTS.split())
 
 
@@ -174,6 +175,22 @@ def _storing(function: Any, position: int) -> Callable[..., Any]:
     return rule
 
 
+def _pad(array: Any, pad_width: Any, mode: Any = "constant", **options: Any) -> Any:
+    """What is added takes the type of the array."""
+    array = adopt(objects(array)) if is_precise(array) else adopt(np.asarray(array))
+    require_precise(array)
+    padded = on_objects(np.pad, (array, pad_width, mode), options)
+    return convert(padded, complex if holds_complex(array) else float)
+
+
+def _unwrap(p: Any, *, axis: int = -1, period: float = 2 * np.pi) -> Any:
+    """Jumps of more than half a period are reduced by whole periods. One of exactly half stays."""
+    p = np.moveaxis(lifted(p), axis, -1)
+    turns = np.diff(p) / period
+    p[..., 1:] -= period * np.cumsum(np.sign(turns) * np.ceil(abs(turns) - 0.5), axis=-1)
+    return np.moveaxis(p, -1, axis)
+
+
 def _bincount(bins: Any, weights: Any, minlength: int = 0) -> Any:
     rows, count = np.asarray(bins), len(bins)
     return coo_product(rows, np.arange(count), [1] * count, max(minlength, max(bins) + 1), weights)
@@ -198,11 +215,13 @@ def _is_close(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
     return (abs(a - b) <= atol + rtol * abs(b)) & np.isfinite(b) | (a == b)
 
 
-def _nan_to_num(x: Any, *, nan: float = 0.0) -> Any:
+def _nan_to_num(x: Any, *, nan: float = 0.0, posinf: Any = None, neginf: Any = None) -> Any:
     if holds_complex(x):
-        return each(Complex, _nan_to_num(np.real(x), nan=nan), _nan_to_num(np.imag(x), nan=nan))
-    largest = np.finfo(float).max
-    return _where(np.isnan(lifted(x)), nan, _clip(x, -largest, largest))
+        parts = (_nan_to_num(z, nan=nan, posinf=posinf, neginf=neginf) for z in (np.real(x), np.imag(x)))
+        return each(Complex, *parts)
+    x, largest = lifted(x), np.finfo(float).max
+    high, low = largest if posinf is None else posinf, -largest if neginf is None else neginf
+    return _select([np.isnan(x), x > largest, x < -largest], [nan, high, low], x)
 
 
 _NUMPY: dict[str, Callable[..., Any]] = {
@@ -256,6 +275,9 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "bincount": _bincount,
     "ptp": lambda a, axis=None: np.max(a, axis) - np.min(a, axis),
     "nansum": lambda a, axis=None: np.sum(_where(np.isnan(lifted(a)), 0.0, a), axis),
+    "nanmean": lambda a, axis=None: np.nansum(a, axis) / np.sum(~np.isnan(lifted(a)) * 1, axis),
+    "pad": _pad,
+    "unwrap": _unwrap,
     "sinc": _sinc,
     "fix": lambda x: np.trunc(lifted(x)),
     "i0": lambda x: each(lambda z: evaluate("i0", lift(z)), x),

@@ -56,10 +56,33 @@ def _frozen(method: str) -> Callable[..., Any]:
     return lambda law, x: RULES[f"scipy.stats.rv_continuous.{method}"](law.dist, x, *law.args, **law.kwds)
 
 
-def _cumulative_trapezoid(y: Any, x: Any = None, dx: Any = 1.0, *, initial: int | None = None) -> Any:
-    y = lifted(y)
+def _cumulative_trapezoid(
+    y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1, initial: int | None = None
+) -> Any:
+    y, x = np.moveaxis(lifted(y), axis, -1), np.moveaxis(x, axis, -1) if np.ndim(x) > 1 else x
     sums = np.cumsum((dx if x is None else np.diff(x)) * (y[..., 1:] + y[..., :-1]) / 2, axis=-1)
-    return sums if initial is None else np.insert(sums, 0, 0.0, axis=-1)
+    return np.moveaxis(sums if initial is None else np.insert(sums, 0, 0.0, axis=-1), -1, axis)
+
+
+def _log_softmax(x: Any, axis: Any = None) -> Any:
+    return x - _logsumexp(x, axis, keepdims=True)
+
+
+def _logsumexp(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    largest = np.max(a := lifted(a), axis, keepdims=True)
+    result = np.log(np.sum(np.exp(a - largest), axis, keepdims=True)) + largest
+    return result if keepdims else np.squeeze(result, axis)[()]
+
+
+def _softmax(x: Any, axis: Any = None) -> Any:
+    weights = np.exp(lifted(x) - np.max(x, axis, keepdims=True))
+    return weights / np.sum(weights, axis, keepdims=True)
+
+
+def _bessel_derivative(name: str, sign: int) -> Callable[..., Any]:
+    """The first derivative, from the functions of the neighbouring orders (DLMF 10.6.1 and 10.29.1)."""
+    factor = -0.5 if name == "kv" else 0.5
+    return lambda v, z: factor * (_special(name, v - 1, z) + sign * _special(name, v + 1, z))
 
 
 def _square_wave(x: Any, duty: float = 0.5) -> Any:
@@ -76,7 +99,7 @@ def _by_its_matrix(name: str) -> Callable[..., Any]:
     """A function that is linear in its first argument. Its weights are constants, so they stay float64."""
     module, _, attribute = name.rpartition(".")
 
-    def rule(x: Any, *more: Any, **options: Any) -> Any:
+    def rule(x: Any, /, *more: Any, **options: Any) -> Any:
         shape, size = np.shape(objects(x)), objects(x).size
         if (
             is_precise((*more, *options.values()))
@@ -99,12 +122,19 @@ def _by_its_matrix(name: str) -> Callable[..., Any]:
 
 
 _LINEAR = """integrate.simpson integrate.romb ndimage.gaussian_filter ndimage.gaussian_filter1d
-    ndimage.uniform_filter ndimage.uniform_filter1d signal.savgol_filter"""
+    ndimage.uniform_filter ndimage.uniform_filter1d signal.savgol_filter integrate.cumulative_simpson
+    ndimage.gaussian_laplace ndimage.prewitt ndimage.sobel ndimage.shift ndimage.zoom"""
 
 RULES: dict[str, Callable[..., Any]] = {
     **{f"scipy.{name}": _by_its_matrix(f"scipy.{name}") for name in _LINEAR.split()},
-    "scipy.special.softmax": lambda x: (e := np.exp(lifted(x) - np.max(x))) / np.sum(e),
-    "scipy.special.logsumexp": lambda x: np.log(np.sum(np.exp(lifted(x) - np.max(x)))) + np.max(x),
+    "scipy.special.softmax": _softmax,
+    "scipy.special.log_softmax": _log_softmax,
+    "scipy.special.logsumexp": _logsumexp,
+    "scipy.special.factorial": lambda n: np.where(lifted(n) < 0, 0.0, _special("gamma", lifted(n) + 1))[()],
+    **{
+        f"scipy.special.{kind}vp": _bessel_derivative(f"{kind}v", -1 if kind in "jy" else 1)
+        for kind in "jyik"
+    },
     "scipy.special.lambertw": _lambertw,
     "scipy.special.zeta": lambda x, q=None: _special("zeta", x) if q is None else _special("zeta", x, q),
     "scipy.special.polygamma": lambda n, x: _special("polygamma", n, x),
@@ -119,7 +149,9 @@ RULES: dict[str, Callable[..., Any]] = {
         lambda z, scale: np.exp(-z * z / 2) / np.sqrt(2 * np.pi) / scale
     ),
     "scipy.stats.rv_continuous.cdf": _normal(lambda z, _: evaluate("ndtr", z)),
-    **{f"scipy.stats.{kind}": _frozen(kind[-3:]) for kind in ("rv_continuous_frozen.pdf", "rv_frozen.cdf")},
+    "scipy.stats.rv_continuous.sf": _normal(lambda z, _: evaluate("ndtr", -z)),
+    "scipy.stats.rv_continuous_frozen.pdf": _frozen("pdf"),
+    **{f"scipy.stats.rv_frozen.{method}": _frozen(method) for method in ("cdf", "sf")},
     "scipy.special.softplus": lambda x: np.logaddexp(0, lifted(x)),
     "scipy.signal.square": _square_wave,
     "scipy.signal.sawtooth": _sawtooth,

@@ -99,6 +99,10 @@ def _convolve2d(
     return _windowed_sum(x, weights, widths, _SIGNAL_EDGES[boundary], fillvalue)
 
 
+def _correlate_signals(x: Any, weights: Any, mode: str = "full", method: str = "auto") -> Any:
+    return _convolve2d(x, np.conjugate(np.flip(lifted(weights))), mode)
+
+
 RULES: dict[str, Callable[..., Any]] = {
     "numpy.gradient": _gradient,
     "scipy.ndimage.convolve": _convolve,
@@ -108,5 +112,6 @@ RULES: dict[str, Callable[..., Any]] = {
     "scipy.ndimage.laplace": _laplace,
     "scipy.signal.convolve2d": _convolve2d,
     "scipy.signal.convolve": lambda x, weights, mode="full", method="auto": _convolve2d(x, weights, mode),
+    "scipy.signal.correlate": _correlate_signals,
     "scipy.signal.fftconvolve": lambda x, weights, mode="full": _convolve2d(x, weights, mode),
 }

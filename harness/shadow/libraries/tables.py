@@ -126,6 +126,32 @@ def _b_spline(
     return _columns(column, x, axis, objects(coefficients))
 
 
+def _b_spline_object(spline: Any, x: Any, nu: int = 0) -> Any:
+    spline = spline.derivative(nu) if nu else spline
+    return _b_spline(x, spline.t, spline.c, spline.k, spline.extrapolate, spline.axis)
+
+
+def _surface(spline: Any, x: Any, y: Any, dx: int = 0, dy: int = 0, grid: bool = True) -> Any:
+    """SciPy's splines of two variables, which hold their edge values outside the knots."""
+    spline = spline.partial_derivative(dx, dy) if dx or dy else spline
+    (across, along, c), (kx, ky) = spline.tck, spline.degrees
+    rows = c[: (len(across) - kx - 1) * (len(along) - ky - 1)].reshape(len(across) - kx - 1, -1)
+    across, along = across.tolist(), along.tolist()
+
+    def at(p: Any, q: Any) -> Any:
+        p, q = (np.clip(lift(z), knots[0], knots[-1]) for z, knots in ((p, across), (q, along)))
+        k = min(bisect_right(across, p), len(rows))
+        column = np.zeros(len(rows), object)
+        column[k - kx - 1 : k] = [_de_boor(along, ky, True, row, q, lift) for row in rows[k - kx - 1 : k]]
+        return _de_boor(across, kx, True, column, p, lift)
+
+    return (
+        each(at, objects(x).reshape(-1, 1), objects(y).reshape(1, -1))
+        if grid
+        else adopt(objects(each(at, x, y)))
+    )
+
+
 def _fitted_spline(spline: Any, x: Any, nu: int = 0) -> Any:
     """SciPy's `UnivariateSpline`. Its `ext` of 3 holds the end values, and 1 gives zero outside."""
     if nu and spline.ext == 3:
@@ -156,7 +182,9 @@ def _interp1d(table: Any, x: Any) -> Any:
     elif np.ndim(x) == 0:
         return _piecewise_constant(table, x)
     else:
-        leak(f"interp1d of kind {table._kind} has a precise counterpart only at a single point")
+        found = [_piecewise_constant(table, point) for point in objects(x).flat]
+        stacked = objects(lifted(found)).reshape(*np.shape(x), *values.shape[1:])
+        return adopt(np.moveaxis(stacked, range(np.ndim(x)), range(table.axis, table.axis + np.ndim(x))))
     if table._extrapolate:
         return inside
     x = np.reshape(x, (*[1] * table.axis, *np.shape(x), *[1] * (values.ndim - 1 - table.axis)))
@@ -215,7 +243,9 @@ RULES: dict[str, Callable[..., Any]] = {
     "numpy.polynomial.chebyshev.Chebyshev": _series,
     **{f"scipy.interpolate.{name}": _piecewise_polynomial for name in _PIECEWISE.split()},
     **{f"scipy.interpolate.{name}": _fitted_spline for name in _FITTED.split()},
-    "scipy.interpolate.BSpline": lambda s, x: _b_spline(x, s.t, s.c, s.k, s.extrapolate, s.axis),
+    "scipy.interpolate.BSpline": _b_spline_object,
+    **{f"scipy.interpolate.{kind}BivariateSpline": _surface for kind in ("Rect", "Smooth", "LSQ")},
+    "scipy.interpolate.BivariateSpline.ev": partial(_surface, grid=False),
     "scipy.interpolate.splev": _splev,
     "scipy.interpolate.interp1d": _interp1d,
     "scipy.interpolate.RegularGridInterpolator": _on_a_grid,

@@ -104,6 +104,28 @@ def _expm1(x: Any, y: Any) -> Pair:
     return apply("expm1", x) * _cos(y) - 2 * half * half, _exp(x) * _sin(y)
 
 
+def _arcsin(x: Any, y: Any) -> Pair:
+    """Kahan's form, as for arccos and arccosh: the two roots carry the sign of zero across each cut."""
+    (a, b), (c, d) = _sqrt(1 - x, -y), _sqrt(1 + x, y)
+    return apply("arctan2", x, a * c - b * d), apply("arcsinh", a * d - b * c)
+
+
+def _arccos(x: Any, y: Any) -> Pair:
+    (a, b), (c, d) = _sqrt(1 - x, -y), _sqrt(1 + x, y)
+    return 2 * apply("arctan2", a, c), apply("arcsinh", b * c - a * d)
+
+
+def _arccosh(x: Any, y: Any) -> Pair:
+    (a, b), (c, d) = _sqrt(x - 1, y), _sqrt(x + 1, y)
+    return apply("arcsinh", a * c + b * d), 2 * apply("arctan2", b, c)
+
+
+def _arctanh(x: Any, y: Any) -> Pair:
+    size = abs(x)
+    real = apply("log1p", 4 * size / ((1 - size) * (1 - size) + y * y)) / 4
+    return apply("copysign", real, x), apply("arctan2", 2 * y, (1 - x) * (1 + x) - y * y) / 2
+
+
 def _sign(x: Any, y: Any) -> Pair:
     size = apply("hypot", x, y)
     return where(size == 0, mpfr(0), x / size), where(size == 0, mpfr(0), y / size)
@@ -125,6 +147,12 @@ FUNCTIONS: dict[str, Callable[[Any, Any], Pair]] = {
     "sinh": lambda x, y: (_sinh(x) * _cos(y), _cosh(x) * _sin(y)),
     "cosh": lambda x, y: (_cosh(x) * _cos(y), _sinh(x) * _sin(y)),
     "tanh": _tanh,
+    "arcsin": _arcsin,
+    "arccos": _arccos,
+    "arctan": lambda x, y: _arctanh(y, x)[::-1],
+    "arcsinh": lambda x, y: _arcsin(y, x)[::-1],
+    "arccosh": _arccosh,
+    "arctanh": _arctanh,
     "reciprocal": _reciprocal,
     "sign": _sign,
     "rint": lambda x, y: (apply("rint", x), apply("rint", y)),

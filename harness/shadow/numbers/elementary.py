@@ -69,6 +69,11 @@ def _logaddexp(x: Any, y: Any) -> Any:
     return real_function("maximum", x, y) + evaluate("log1p", evaluate("exp", -abs(x - y)))
 
 
+def _log_ndtr(x: Any) -> Any:
+    tail = evaluate("ndtr", -abs(x))
+    return select(holds("less", x, 0), evaluate("log", tail), evaluate("log1p", -tail))
+
+
 _OPERATORS = "add subtract multiply divide power negative absolute"
 # Functions by the name of their ufunc: for numbers of either kind, for real ones and for complex ones.
 _EITHER: dict[str, Function] = {
@@ -104,6 +109,7 @@ _REAL: dict[str, Function] = {
     "xlog1py": lambda x, y: _x_times(x, real_function("log1p", y)),
     "entr": lambda x: select(holds("less", x, 0), -math.inf, -_x_times(x, real_function("log", x))),
     "log_expit": lambda x: -_logaddexp(0, -x),
+    "log_ndtr": _log_ndtr,
     "cosm1": lambda x: -2 * evaluate("sin", x / 2) ** 2,
     "ndtr": lambda x: evaluate("erfc", -x / real_function("sqrt", 2)) / 2,
 }
@@ -161,6 +167,11 @@ _STANDARD: dict[str, Function] = {
     "math.fsum": lambda terms: sum(terms, lift(0)),
     "math.modf": lambda x: (evaluate("modf.0", x), evaluate("modf.1", x)),
     "math.isclose": _is_close,
+    **{
+        f"cmath.a{name[3:]}": lambda z, name=name: evaluate(name, as_complex(z))
+        for name in FUNCTIONS
+        if name.startswith("arc")
+    },
     "cmath.log": lambda *z: _logarithm(*map(as_complex, z)),
     "cmath.phase": angle,
     "cmath.polar": lambda z: (abs(z), angle(z)),

@@ -66,6 +66,8 @@ def _array_ufunc(_self: Any, ufunc: Any, method: str, *inputs: Any, **options: A
         return on_constants(getattr(ufunc, method), inputs, options)
     if name == "matmul":
         return store(product(np.matmul, *inputs), *options.get("out", [None]))
+    if name == "matvec" and simple:
+        return product(np.matmul, inputs[0], lifted(inputs[1])[..., None])[..., 0]
     if name == "vecdot" and simple:
         return np.sum(np.conjugate(lifted(inputs[0])) * lifted(inputs[1]), axis=-1)
     if name.startswith("logical_"):
