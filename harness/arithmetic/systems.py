@@ -123,49 +123,6 @@ class Mpmath(Arithmetic):
 
 
 @dataclass(frozen=True)
-class Quad(Arithmetic):
-    """IEEE binary128 in NumPy arrays, from numpy-quaddtype. Its functions also take arrays."""
-
-    name: str = "quad"
-    bits: int = 113
-
-    def __post_init__(self) -> None:
-        from numpy_quaddtype import QuadPrecDType
-
-        vars(self).update(dtype=QuadPrecDType())
-
-    def active(self) -> AbstractContextManager[Any]:
-        return np.errstate(all="ignore")
-
-    def number(self, value: Any) -> Number:
-        scalar = self.dtype.type
-        if isinstance(value, scalar):
-            return value
-        if isinstance(value, float):
-            return scalar(float(value))
-        rounded = round_in(_ieee(128), value)
-        if not gmpy2.is_regular(rounded):
-            return scalar(float(rounded))
-        mantissa, exponent = (int(part) for part in rounded.as_mantissa_exp())
-        # Three float64 pieces hold the 113 bits, and their sum in binary128 is exact.
-        high = float(mantissa)
-        middle = float(mantissa - int(high))
-        low = float(mantissa - int(high) - int(middle))
-        return np.ldexp(scalar(high) + scalar(middle) + scalar(low), exponent)
-
-    def function(self, name: str) -> Callable[[Number], Number]:
-        function: Callable[[Number], Number] = getattr(np, name)
-        return function
-
-    def array(self, values: Iterable[Any]) -> Array:
-        if isinstance(values, np.ndarray) and values.dtype == self.dtype:
-            return values
-        if _holds_floats(values):
-            return np.asarray(values, dtype=np.float64).astype(self.dtype)
-        return super().array(values)
-
-
-@dataclass(frozen=True)
 class Rational(Arithmetic):
     """No rounding at all, for right-hand sides that need only + - * /."""
 

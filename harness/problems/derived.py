@@ -55,7 +55,7 @@ def as_black_box(problem: Problem) -> Problem:
         )
 
     fingerprint = f"{problem.fingerprint}:black-box"
-    return replace(problem, fingerprint=fingerprint, rhs=rhs, batches=False, black_box=True)
+    return replace(problem, fingerprint=fingerprint, rhs=rhs, black_box=True)
 
 
 def detached(problem: Problem) -> Problem:

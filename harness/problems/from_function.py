@@ -150,7 +150,6 @@ def refreshed(problem: Problem, *, black_box: bool) -> Problem:
 def _evaluation(posed: Posed) -> dict[str, Any]:
     return {
         "rhs": posed,
-        "batches": posed.batches,
         "exact": posed.solution if posed.has_solution else None,
         "black_box": bool(posed.definition.black_box),
         "jac": posed.jac,

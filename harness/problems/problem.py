@@ -14,7 +14,7 @@ from harness.arithmetic.systems import Mpfr
 _DEFINING = ("size", "t_span", "initial", "rhs", "exact", "jac", "is_complex", "black_box")
 # What is known of one f, with the value that claims nothing of another.
 _UNKNOWN_OF_F: dict[str, Any] = {"exact": None, "spectrum": None, "jac": None, "invariants": {}}
-_UNKNOWN_OF_F |= dict.fromkeys(("autonomous", "rational", "batches"), False)
+_UNKNOWN_OF_F["autonomous"] = False
 # More than any reference has.
 _DIGEST_BITS = 1200
 
@@ -35,8 +35,7 @@ class Problem:
             float64, and otherwise as one of its numbers. It returns `size` numbers of the arithmetic in a
             new sequence, and leaves y as it is.
         takes_array: Whether f wants y as a NumPy array of the arithmetic's dtype; otherwise as a sequence.
-        batches: Whether f also works when t and each component are `Quad` arrays with an entry per step.
-        rational: Whether f on arrays needs only + - * /, slices, `np.concatenate` and moderate constants.
+        batches, rational: Accepted from earlier programs, and not used.
         autonomous: Whether f ignores t, so that stage times need not be computed.
         exact: The solution at a time, to about the arithmetic's precision, where it has a closed form.
         spectrum: For y' = Ly + g(t) with L normal, the eigenvalues of L. The paper's bound then holds.

@@ -3,14 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
 from harness.arithmetic.base import Arithmetic, Floats, Number, Rhs, State, to_floats, to_mpfr
-from harness.arithmetic.systems import FLOAT64, Hardware, Mpfr, Mpmath, Quad
+from harness.arithmetic.systems import FLOAT64, Hardware, Mpfr, Mpmath
 from harness.problems.user_jacobian import real_jacobian
 from harness.shadow import checks
 from harness.shadow.agreement import Point, check_agreement, is_defined_at
@@ -132,8 +131,6 @@ class Posed:
             return through_float64(self._private(), arithmetic, takes_array=large)
         if isinstance(arithmetic, Tracing):
             return self._on_nodes
-        if isinstance(arithmetic, Quad):
-            return self._in_quad(arithmetic)
         emulator = mpfr_format(arithmetic)
         # mpmath checks the other references, so it runs f itself and no tape.
         first = None if isinstance(arithmetic, Mpmath) else self._first_path(emulator)
@@ -150,32 +147,10 @@ class Posed:
             check_agreement(self._f, (float(t.value), to_floats([value_of(x) for x in y])))
         return slope
 
-    def _first_path(self, arithmetic: Arithmetic) -> Traced | None:
+    def _first_path(self, arithmetic: Mpfr) -> Traced | None:
         if arithmetic not in self._first_paths:
             self._first_paths[arithmetic] = first_path(self._f, arithmetic, self._warm_up)
         return self._first_paths[arithmetic]
-
-    def _in_quad(self, quad: Quad) -> Rhs:
-        """f on one point, or on components that are arrays with an entry for each of many points."""
-        first = self._first_path(quad)
-        paths = Paths(self._f, quad, self._warm_up, first)
-
-        def rhs(t: Number, y: State) -> State:
-            t = t if isinstance(t, np.ndarray) else quad.number(t)
-            if not isinstance(y[0], np.ndarray):
-                return paths(t, y)
-            assert first is not None  # Arrays come only if `batches` is true.
-            return [x if np.ndim(x) else np.full(y[0].shape, x, quad.dtype) for x in first.replay(t, y)]
-
-        return rhs
-
-    @property
-    def batches(self) -> bool:
-        """Whether f is small and has no branch, so that it gains from binary128 arrays."""
-        if self.definition.black_box or self._f.size >= ARRAY_SIZE or find_spec("numpy_quaddtype") is None:
-            return False
-        first = self._first_path(Quad())
-        return first is not None and first.branch_free
 
     @property
     def has_solution(self) -> bool:

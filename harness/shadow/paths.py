@@ -7,16 +7,15 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from harness.arithmetic.base import Arithmetic, Number, State, to_floats, to_mpfr
-from harness.arithmetic.systems import FLOAT64, Quad
+from harness.arithmetic.base import Number, State, to_floats, to_mpfr
+from harness.arithmetic.systems import FLOAT64, Mpfr
 from harness.shadow.agreement import Point, check_agreement
 from harness.shadow.checks import CALLS_PER_REPEAT, require_same
 from harness.shadow.errors import call_state
 from harness.shadow.plain import UserFunction
 from harness.shadow.precise import PreciseFunction
-from harness.shadow.tape.conversion import as_state, mpfr_format, mpfr_numbers
-from harness.shadow.tape.linear_maps import expanded
-from harness.shadow.tape.machines import MPFR, numpy_machine
+from harness.shadow.tape.conversion import as_state, mpfr_numbers
+from harness.shadow.tape.machines import MPFR
 from harness.shadow.tape.recording import TapeRecorder
 from harness.shadow.tape.replay import Replay, compile_tape
 
@@ -34,7 +33,7 @@ class Traced(NamedTuple):
     branch_free: bool
 
 
-def _record(precise: PreciseFunction, arithmetic: Arithmetic, t: Any, y: Sequence[Any]) -> Traced | None:
+def _record(precise: PreciseFunction, t: Any, y: Sequence[Any]) -> Traced | None:
     """The path at this point; None if it is too long or f fails there."""
     recorder, tape = TapeRecorder([t, *y]), None
     try:
@@ -44,17 +43,13 @@ def _record(precise: PreciseFunction, arithmetic: Arithmetic, t: Any, y: Sequenc
         if call_state.comparisons_left < 0:
             raise
     recorder.recording = False
-    if in_quad := isinstance(arithmetic, Quad):
-        tape = tape and expanded(tape)
-    machine = numpy_machine(arithmetic) if in_quad else MPFR
-    return Traced(compile_tape(tape, machine), not tape.guards) if tape else None
+    return Traced(compile_tape(tape, MPFR), not tape.guards) if tape else None
 
 
-def first_path(user: UserFunction, arithmetic: Arithmetic, point: Point) -> Traced | None:
+def first_path(user: UserFunction, arithmetic: Mpfr, point: Point) -> Traced | None:
     """The path at a point that the checks before a run have passed."""
-    emulator = mpfr_format(arithmetic)
-    with emulator.active():
-        return _record(PreciseFunction(user), arithmetic, to_mpfr(point[0]), mpfr_numbers(emulator, point[1]))
+    with arithmetic.active():
+        return _record(PreciseFunction(user), to_mpfr(point[0]), mpfr_numbers(arithmetic, point[1]))
 
 
 def warmed_up(user: UserFunction, point: Point) -> PreciseFunction:
@@ -65,12 +60,10 @@ def warmed_up(user: UserFunction, point: Point) -> PreciseFunction:
 
 
 class Paths:
-    """f in MPFR or binary128, by the recorded path that fits. With no first path, f itself always runs."""
+    """f in MPFR, by the recorded path that fits. With no first path, f itself always runs."""
 
-    def __init__(
-        self, user: UserFunction, arithmetic: Arithmetic, warm_up: Point, first: Traced | None
-    ) -> None:
-        self._user, self._arithmetic, self._emulator = user, arithmetic, mpfr_format(arithmetic)
+    def __init__(self, user: UserFunction, arithmetic: Mpfr, warm_up: Point, first: Traced | None) -> None:
+        self._user, self._arithmetic = user, arithmetic
         self._warm_up, self._records = warm_up, first is not None
         self._replays = [first.replay] if first else []
         self._calls = self._recorded = self._direct = 0
@@ -88,7 +81,7 @@ class Paths:
                     replays.insert(0, replay)
                 break
         else:
-            with self._emulator.active():
+            with self._arithmetic.active():
                 slope = as_state(self._arithmetic, self._on_new_path(*self._in_mpfr(t, y)))
         self._previous = t, y
         return slope
@@ -108,7 +101,7 @@ class Paths:
         self._recorded += 1
         precise, previous = self._precise, self._in_mpfr(*self._previous)
         before = precise(*previous)
-        path = _record(precise, self._arithmetic, t, y)
+        path = _record(precise, t, y)
         slope = precise(t, y)
         # If this path changed a variable of f, the result at the previous point now differs.
         require_same(self._user, previous[0], before, precise(*previous))

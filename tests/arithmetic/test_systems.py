@@ -1,6 +1,5 @@
 import random
 from fractions import Fraction
-from importlib.util import find_spec
 
 import gmpy2
 import mpmath
@@ -10,10 +9,10 @@ import pytest
 from harness.arithmetic.base import to_decimal, to_fraction
 from harness.arithmetic.exact import sqrt
 from harness.arithmetic.precision import PRECISIONS, working_arithmetic
-from harness.arithmetic.systems import Mpfr, Mpmath, Quad
+from harness.arithmetic.systems import Mpfr, Mpmath
 from harness.errors import InputError
 
-SYSTEMS = [*PRECISIONS.values(), Mpfr(200), Mpmath(200), *([Quad()] if find_spec("numpy_quaddtype") else [])]
+SYSTEMS = [*PRECISIONS.values(), Mpfr(200), Mpmath(200)]
 
 
 def nearest(value, bits):

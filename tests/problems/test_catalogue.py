@@ -1,14 +1,13 @@
 """What every problem in the registry must satisfy."""
 
 from fractions import Fraction
-from importlib.util import find_spec
 
 import numpy as np
 import pytest
 
 from harness.arithmetic.base import to_floats, to_fraction
 from harness.arithmetic.precision import PRECISIONS
-from harness.arithmetic.systems import FLOAT64, Mpfr, Mpmath, Quad, Rational
+from harness.arithmetic.systems import FLOAT64, Mpfr, Mpmath, Rational
 from harness.problems.catalogue import CATALOGUE
 from harness.problems.lookup import as_problem
 
@@ -20,8 +19,7 @@ VARIANTS = [
     *(f"{name}:n={n}" for name in ("heat", "advection") for n in (1, 2, 7)),
 ]
 PROBLEMS = [as_problem(spec) for spec in (*CATALOGUE, *VARIANTS)]
-HAS_QUAD = find_spec("numpy_quaddtype") is not None
-ARITHMETICS = [*PRECISIONS.values(), Mpfr(30), Mpfr(200), Mpmath(200), *([Quad()] if HAS_QUAD else [])]
+ARITHMETICS = [*PRECISIONS.values(), Mpfr(30), Mpfr(200), Mpmath(200)]
 WIDE = Mpfr(300)
 
 every_arithmetic = pytest.mark.parametrize("arithmetic", ARITHMETICS, ids=lambda a: f"{a.name}-{a.bits}")
@@ -83,19 +81,6 @@ def test_the_initial_value_is_rounded_once(problem):
         assert_numbers_of(arithmetic, found)
         assert list(found) == [arithmetic.number(value) for value in problem.initial(WIDE)]
         assert len(found) == problem.size
-
-
-@pytest.mark.skipif(not HAS_QUAD, reason="needs numpy-quaddtype")
-@problems(lambda problem: problem.batches)
-def test_a_batch_gives_the_bits_of_single_calls(problem):
-    quad, times = Quad(), [0.25, 0.5, 3.0]
-    states = np.array([somewhere(problem, seed) for seed in range(len(times))])
-    columns = [quad.array(column) for column in states.T]
-    batch = problem.rhs(quad)(quad.array(times), columns)
-    assert all(component.dtype == quad.dtype for component in batch)
-    for i, t in enumerate(times):
-        assert [component[i] for component in batch] == list(slope(quad, problem, t, states[i]))
-    assert np.array_equal(to_floats(columns), states.T)
 
 
 @problems(lambda problem: problem.exact)

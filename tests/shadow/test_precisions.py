@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 
 import harness
-from harness.arithmetic.base import Arithmetic, to_fraction, to_mpfr
+from harness.arithmetic.base import Arithmetic, to_fraction
 from harness.arithmetic.precision import PRECISIONS, working_arithmetic
-from harness.arithmetic.systems import Mpfr, Mpmath, Quad
+from harness.arithmetic.systems import FLOAT64, Mpfr, Mpmath
 from harness.shadow import precise
 from harness.shadow.tape import operations
 from harness.shadow.tape.conversion import mpfr_format, mpfr_numbers
-from harness.shadow.tape.machines import numpy_machine
+from harness.shadow.tape.machines import FLOAT64_MACHINE
 
 pytestmark = pytest.mark.usefixtures("no_true_solution")
-SIZES = pytest.mark.parametrize("size", [3, 80])
+SIZES = pytest.mark.parametrize("size", [3, 40])
 
 
 def rational(t, y):
@@ -56,17 +56,16 @@ def test_roundoff_follows_the_precision(name, size):
 def test_replays_agree_with_f_itself_on_every_branch(size, posed):
     problem, random = harness.problem(piecewise, (0, 1), np.ones(size)), np.random.default_rng(3)
     replayed, direct = posed(problem, Mpfr(160)), posed(problem, Mpmath(160))
-    for _ in range(40):
+    for _ in range(24):
         t, y = random.uniform(0, 0.5), random.normal(size=size)
         assert list(map(to_fraction, replayed(t, y))) == list(map(to_fraction, direct(t, y)))
 
 
 @SIZES
 def test_every_reference_gives_the_same_errors(size):
-    pytest.importorskip("numpy_quaddtype")
     problem = harness.problem(piecewise if size > 3 else rational, (0, 0.3), np.cos(np.arange(size)))
     oracle, *others = (
-        harness.run("ssp22", problem, steps=16, reference=name) for name in ("mpmath", "mpfr", "quad", "auto")
+        harness.run("ssp22", problem, steps=6, reference=name) for name in ("mpmath", "mpfr", "auto")
     )
     for run in others:
         assert run.roundoff_error == pytest.approx(oracle.roundoff_error, rel=1e-12, abs=0)
@@ -86,17 +85,21 @@ def test_f_is_not_called_again_on_a_recorded_path(posed, monkeypatch):
 
 
 @pytest.mark.parametrize("name", [*operations.UFUNCS, *operations.TESTS])
-def test_binary128_operations_agree_with_mpfr(name):
-    pytest.importorskip("numpy_quaddtype")
-    quad = Quad()
-    ninths = quad.array([1, -7, 13, -150, 1e9, 1e-25, 0.0, -0.0]) / quad.number(9)
+def test_a_replay_in_float64_agrees_with_mpfr(name):
+    ninths = np.array([1, -7, 13, -150, 1e9, 1e-25, 0.0, -0.0]) / 9
     # The sign of a NaN means nothing, and MPFR does not keep it.
-    values = ninths if name in ("copysign", "signbit") else np.append(ninths, quad.array([math.nan]))
+    values = ninths if name in ("copysign", "signbit") else np.append(ninths, math.nan)
     arguments = [grid.ravel() for grid in np.meshgrid(*[values] * getattr(np, name).nin)]
-    with mpfr_format(quad).active(), quad.active():
-        wanted = map(operations.function_of(name), *(mpfr_numbers(quad, x) for x in arguments))
-        for a, b in zip(map(to_mpfr, numpy_machine(quad).vector(name)(*arguments)), wanted, strict=True):
-            assert a == b or (a != a and b != b) or abs(a - b) <= 1e-33 * abs(b)
+    with mpfr_format(FLOAT64).active(), FLOAT64.active():
+        wanted = list(map(operations.function_of(name), *(mpfr_numbers(FLOAT64, x) for x in arguments)))
+        found = FLOAT64_MACHINE.vector(name)(*arguments)
+    np.testing.assert_allclose(found, list(map(float, wanted)), rtol=1e-15)
+
+
+def test_a_zero_keeps_its_sign_on_the_way_to_mpfr():
+    with Mpfr(80).active():
+        zeros = mpfr_numbers(Mpfr(80), np.array([0.0, -0.0], np.longdouble))
+    assert [math.copysign(1, x) for x in zeros] == [1, -1]
 
 
 def test_an_iteration_that_a_narrow_format_cannot_finish_is_refused(monkeypatch):

@@ -8,7 +8,6 @@ import re
 from collections import namedtuple
 from dataclasses import dataclass
 from fractions import Fraction
-from importlib.util import find_spec
 from math import exp, pi
 from types import SimpleNamespace
 from typing import NamedTuple
@@ -22,7 +21,7 @@ from numpy import tanh
 from scipy.interpolate import CubicSpline, interp1d
 
 import harness
-from harness.arithmetic.systems import FLOAT64, Mpfr, Mpmath, Quad
+from harness.arithmetic.systems import FLOAT64, Mpfr, Mpmath
 from harness.problems.from_function import from_function
 
 
@@ -367,7 +366,7 @@ def problem_of(case):
 
 pytestmark = pytest.mark.usefixtures("no_true_solution")
 every_style = pytest.mark.parametrize("case", STYLES.values(), ids=STYLES)
-WIDE = [Mpfr(192), Mpmath(160), *([Quad()] if find_spec("numpy_quaddtype") else [])]
+WIDE = [Mpfr(192), Mpmath(160)]
 REFERENCES = [arithmetic.name for arithmetic in WIDE]
 
 

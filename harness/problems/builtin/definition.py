@@ -92,5 +92,5 @@ def pose(
         return exact and exact(arithmetic, 0) if isinstance(y0, int) else constants(arithmetic, *y0)
 
     size, t_span = y0 if isinstance(y0, int) else len(y0), (exactly(0), exactly(t_end))
-    traits.update(takes_array=on_grid, rational=on_grid, batches=not on_grid, exact=exact)
+    traits.update(takes_array=on_grid, exact=exact)
     return Problem("", "", size, t_span, initial, rhs, description, **traits)

@@ -7,7 +7,7 @@ import gmpy2
 import numpy as np
 
 from harness.arithmetic.base import Arithmetic, Number, Rhs, State, to_floats, to_mpfr
-from harness.arithmetic.systems import FLOAT64, Hardware, Mpfr, Quad, Rational
+from harness.arithmetic.systems import FLOAT64, Hardware, Mpfr, Rational
 from harness.errors import InputError
 
 # From this size on, the state is an array and not a list.
@@ -22,8 +22,7 @@ def mpfr_format(arithmetic: Arithmetic) -> Mpfr:
         return Mpfr(arithmetic.bits, exponent_bits=int(np.finfo(arithmetic.dtype).nexp))
     if isinstance(arithmetic, Rational):
         raise InputError("A Python function cannot run in exact arithmetic. Choose a precision.")
-    exponent_bits = 15 if isinstance(arithmetic, Quad) else getattr(arithmetic, "exponent_bits", None)
-    return Mpfr(arithmetic.bits, exponent_bits=exponent_bits)
+    return Mpfr(arithmetic.bits, exponent_bits=getattr(arithmetic, "exponent_bits", None))
 
 
 def as_state(arithmetic: Arithmetic, values: Any) -> State:

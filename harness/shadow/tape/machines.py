@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from harness.arithmetic.base import Arithmetic
 from harness.arithmetic.systems import FLOAT64
 from harness.shadow.tape.conversion import mpfr_format, mpfr_numbers
 from harness.shadow.tape.linear_maps import map_of
@@ -19,8 +18,8 @@ Function = Callable[..., Any]
 INFIX: dict[Operation, str] = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/"}
 # Repeated multiplication loses up to this many units in the last place.
 _MAX_MULTIPLIED = 8
-# The rest go through MPFR. The remainder of numpy-quaddtype 1.0 is not exact.
-_IN_NUMPY = frozenset((*UFUNCS, *TESTS, *LOGIC)) - {"remainder", "floor_divide"}
+# The rest go through MPFR.
+_IN_NUMPY = frozenset((*UFUNCS, *TESTS, *LOGIC))
 
 
 @dataclass(frozen=True)
@@ -60,50 +59,43 @@ def _multiplied(x: Any, count: int) -> Any:
     return half * half * x if count % 2 else half * half
 
 
-def _through_mpfr(arithmetic: Arithmetic, operation: Operation, *arguments: Any) -> Any:
-    arrays = np.broadcast_arrays(*(np.asarray(x, arithmetic.dtype) for x in arguments))
-    with mpfr_format(arithmetic).active():
-        values = list(map(function_of(operation), *(mpfr_numbers(arithmetic, x.reshape(-1)) for x in arrays)))
-    return arithmetic.array(values).reshape(arrays[0].shape)[()]
+def _power(name: str, count: int, x: Any) -> Any:
+    result = _multiplied(np.sqrt(x) if name == "root_power" else x, abs(count))
+    return result if count > 0 else 1 / result
 
 
-@cache
-def numpy_machine(arithmetic: Arithmetic) -> Machine:
-    """float64 or binary128, on which the same functions take single numbers and arrays."""
-
-    def constant(value: Any) -> Any:
-        return arithmetic.array([float(value) if isinstance(value, bool) else value])[0]
-
-    zero, one = constant(0.0), constant(1.0)
-
-    def power(name: str, count: int, x: Any) -> Any:
-        result = _multiplied(np.sqrt(x) if name == "root_power" else x, abs(count))
-        return result if count > 0 else one / result
-
-    def scalar(operation: Operation) -> Function:
-        if linear := map_of(operation):
-            return lambda *x: linear.in_float64(np.array(x))
-        if isinstance(operation, Fixed):
-            if operation.name == "entry":
-                return function_of(operation)
-            if operation.name.endswith("_power") and 0 < abs(operation.parameter) <= _MAX_MULTIPLIED:
-                return partial(power, *operation)
-        elif operation == "where":
-            return lambda condition, x, y: np.asarray(np.where(condition, x, y))[()]
-        elif operation in _IN_NUMPY:
-            ufunc: Function = getattr(np, operation)
-            return ufunc
-        return partial(_through_mpfr, arithmetic, operation)
-
-    def vector(operation: Operation) -> Function:
-        function = linear.in_float64 if (linear := map_of(operation)) else scalar(operation)
-        if operation == "where":
-            return lambda condition, x, y: np.where(condition != zero, x, y)
-        if operation in TESTS or operation in LOGIC:
-            return lambda *values: np.where(function(*values), one, zero)
-        return function
-
-    return Machine(arithmetic.dtype, scalar, vector, constant)
+def _through_mpfr(operation: Operation, *arguments: Any) -> Any:
+    arrays = np.broadcast_arrays(*(np.asarray(x, np.float64) for x in arguments))
+    with mpfr_format(FLOAT64).active():
+        values = list(map(function_of(operation), *(mpfr_numbers(FLOAT64, x.reshape(-1)) for x in arrays)))
+    return FLOAT64.array(values).reshape(arrays[0].shape)[()]
 
 
-FLOAT64_MACHINE = numpy_machine(FLOAT64)
+def _on_floats(operation: Operation) -> Function:
+    if linear := map_of(operation):
+        return lambda *x: linear.in_float64(np.array(x))
+    if isinstance(operation, Fixed):
+        if operation.name == "entry":
+            return function_of(operation)
+        if operation.name.endswith("_power") and 0 < abs(operation.parameter) <= _MAX_MULTIPLIED:
+            return partial(_power, *operation)
+    elif operation == "where":
+        return lambda condition, x, y: np.where(condition, x, y)[()]
+    elif operation in _IN_NUMPY:
+        ufunc: Function = getattr(np, operation)
+        return ufunc
+    return partial(_through_mpfr, operation)
+
+
+def _on_float_arrays(operation: Operation) -> Function:
+    function: Function = linear.in_float64 if (linear := map_of(operation)) else _on_floats(operation)
+    if operation in TESTS or operation in LOGIC:
+        return lambda *values: np.where(function(*values), 1.0, 0.0)
+    return function
+
+
+def _as_float(value: Any) -> Any:
+    return FLOAT64.array([float(value) if isinstance(value, bool) else value])[0]
+
+
+FLOAT64_MACHINE = Machine(FLOAT64.dtype, _on_floats, _on_float_arrays, _as_float)

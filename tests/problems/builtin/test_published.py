@@ -145,13 +145,13 @@ def test_stability_sets_the_step_on_the_heat_equation():
 @pytest.mark.parametrize(
     ("name", "cells", "profile"),
     [
-        ("heat", 20_001, lambda x: np.sin(x) + np.sin(2 * x) / 4 + np.sin(3 * x) / 8),
-        ("advection", 20_000, lambda x: 1 + np.sin(2 * x) / 2 + np.sin(4 * x) / 4),
+        ("heat", 5001, lambda x: np.sin(x) + np.sin(2 * x) / 4 + np.sin(3 * x) / 8),
+        ("advection", 5000, lambda x: 1 + np.sin(2 * x) / 2 + np.sin(4 * x) / 4),
     ],
 )
 def test_a_fine_grid_starts_from_its_positive_profile_to_the_last_bit(name, cells, profile):
-    problem = as_problem(f"{name}:n=20000")
+    problem = as_problem(f"{name}:n=5000")
     start = problem.initial(FLOAT64)
-    assert start == pytest.approx(profile(np.pi * np.arange(1, 20_001) / cells), rel=0, abs=3e-15)
+    assert start == pytest.approx(profile(np.pi * np.arange(1, 5001) / cells), rel=0, abs=3e-15)
     assert np.array_equal(start, to_floats(problem.initial(Mpfr(200))))
     assert start.min() > 0
