@@ -8,10 +8,10 @@ from pathlib import Path
 import pandas as pd
 
 import harness
-from experiments.benchmarks import analysis, scale, speed, workers
+from experiments.benchmarks import analysis, arrays, scale, speed, workers
 
 OUT = Path("outputs/benchmarks")
-PARTS = {"speed": speed, "scale": scale, "workers": workers, "analysis": analysis}
+PARTS = {"speed": speed, "arrays": arrays, "scale": scale, "workers": workers, "analysis": analysis}
 
 
 def main(names: list[str]) -> int:
