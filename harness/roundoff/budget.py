@@ -1,19 +1,23 @@
 """The error budget: a run's roundoff error split by line and by source."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from harness.arithmetic.base import Floats, default_state
+from harness.arithmetic.base import Floats, default_state, to_floats
 from harness.arithmetic.sources import Source
+from harness.blame.result import Blame
 from harness.errors import InputError
+from harness.integration.integrator import Attempt, Integrator
 from harness.integration.linearised import TangentStep
 from harness.integration.norms import max_norm, two_norm
-from harness.methods.program import Program
+from harness.methods.forms.fused import has_fused_term
+from harness.problems.problem import Problem
 from harness.roundoff.result import Run
-from harness.roundoff.sources import SourceSplitter
+from harness.roundoff.sources import SourceSplitter, sources_in_f
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +26,26 @@ if TYPE_CHECKING:
 MAX_NUMBERS = 10**8
 # The lines that matter are the fewest that hold this share of the parts' squared sizes.
 _MATTERS = 0.9
+# The source lines of f are looked for only if rounding inside f makes this share of the error, or more.
+_F_MATTERS = 0.1
+# States that are kept for that: as many as blame uses, or on a large system about 8 MB of them.
+_MAX_POINTS, _MAX_POINT_NUMBERS = 256, 10**6
+
+
+class _Points(NamedTuple):
+    """Times (k,) and states (k, n) at which a run evaluated f."""
+
+    problem: Problem
+    t: list[float]
+    y: list[Floats]
+
+    def add(self, integrator: Integrator, attempt: Attempt) -> None:
+        """The stages take turns. Results alone would not do: after a cancellation their last bits are 0."""
+        program = integrator.scheme.program
+        stage = program.values[program.evaluations[-1 - len(self.t) % len(program.evaluations)]]
+        values = integrator.stepper.values(attempt.u, attempt.carry, attempt.step)
+        self.t.append(integrator.origin + float(attempt.start) + float(attempt.length) * float(stage.time))
+        self.y.append(to_floats(values[stage.argument or 0]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +69,7 @@ class Budget:
     by_source: "pd.DataFrame"
     by_line: "pd.DataFrame"
     setting: str = ""
+    _points: _Points | None = None
 
     @property
     def blame(self) -> str | None:
@@ -62,6 +87,19 @@ class Budget:
             str(line) for line in self.by_line["line"][: 1 + int(np.searchsorted(held, _MATTERS * held[-1]))]
         ]
 
+    @cached_property
+    def rhs_blame(self) -> Blame:
+        """The source lines of a user's f by their share of its rounding noise, or why none are given."""
+        from harness.blame.lines import blame_lines
+
+        in_f = self.by_source["source"].isin([Source.INSIDE_F, Source.F_PRECISION])
+        if not self.by_source["at_end"][in_f].max() > _F_MATTERS * self.observed:
+            return Blame(reason="Rounding inside f makes little of the error.")
+        if self._points is None:
+            return Blame(reason="A stored budget does not keep f.")
+        # The budget's norm is absolute, so all components weigh alike.
+        return blame_lines(*self._points, weights=1.0, rewrite=False)
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "observed": self.observed,
@@ -70,6 +108,7 @@ class Budget:
             "lines_that_matter": self.lines_that_matter,
             "by_source": self.by_source.to_dict("records"),
             "by_line": self.by_line.to_dict("records"),
+            "rhs_lines": self.rhs_blame.rhs_lines(),
         }
 
     def __str__(self) -> str:
@@ -83,6 +122,7 @@ class Budget:
             f"The {what} is {self.observed:.3g}. Its largest source is: {self.blame} "
             f"({self.by_source['at_end'].iloc[0]:.3g}). It is made mostly in {named}. "
             f"The parts leave {100 * self.unexplained:.2g}% of it unexplained."
+            + (f" {self.rhs_blame.summary}" if self.rhs_blame.lines else "")
         )
 
     __repr__ = __str__
@@ -96,7 +136,7 @@ class Budget:
 def budget_work(run: Run) -> float:
     """Roughly the seconds that `budget` takes, for callers that make one only where it is cheap."""
     program, n = run.scheme.program, run.problem.size
-    rows, terms = 2 * len(_rows(program)), sum(len(value.terms) for value in program.values)
+    rows, terms = 2 * len(_rows(run)), sum(len(value.terms) for value in program.values)
     if _numbers(run) > MAX_NUMBERS:
         return np.inf
     derivatives = rows * 2e-5 if n > 32 and run.problem.spectrum is None else min(n, 32) ** 2 * 2e-6
@@ -119,15 +159,19 @@ def budget(run: Run) -> Budget:
     replay, problem, program = run.replay(keep_lines=True), run.problem, run.scheme.program
     reference = replay.reference
     splitter = SourceSplitter(replay.integrator, reference.arithmetic)
-    tangent, rows = TangentStep(program), _rows(program)
+    tangent, rows = TangentStep(program), _rows(run)
     count = len(rows)
     labels = [program.values[j].label for j, _ in rows]
-    sources = [str(source) for _, source in rows]
+    sources = [str(Source.FUSED if _is_fused(run, *row) else row[1]) for row in rows]
     groups = {"line": _Groups(labels), "source": _Groups(sources), "part": _Groups(range(count))}
     # The first half of the rows is what earlier steps made; the second is what this one makes.
     u, carry = np.zeros((2, 2 * count, problem.size))
     u[0] = reference.roundoff
-    for attempt, _, iteration_residuals in replay.steps(run.accepted):
+    points = _Points(problem, [], [])
+    stride = 1 + run.accepted // max(2, min(_MAX_POINTS, _MAX_POINT_NUMBERS // problem.size))
+    for k, (attempt, _, iteration_residuals) in enumerate(replay.steps(run.accepted)):
+        if k % stride == 0:
+            points.add(replay.integrator, attempt)
         residuals, derivatives = splitter.split(attempt, iteration_residuals)
         planted: list[list[tuple[int, Floats]]] = [[] for _ in program.values]
         for row, (j, source) in enumerate(rows[1:], count + 1):
@@ -159,25 +203,29 @@ def budget(run: Run) -> Budget:
         tables["source"],
         tables["line"],
         run.settings.label,
+        points if points.t else None,
     )
 
 
-def _rows(program: Program) -> list[tuple[int, Source]]:
+def _rows(run: Run) -> list[tuple[int, Source]]:
     """Each value that can reach the result, with each source of error in it."""
+    program, in_f = run.scheme.program, sources_in_f(run.settings)
     reach = program.feeding(program.result) | program.feeding(program.carry_out or 0)
     rows = [(0, Source.INITIAL_VALUE)]
-    of_lines, of_slopes = (
-        (Source.OPERATIONS, Source.COEFFICIENTS, Source.TIME),
-        (Source.INSIDE_F, Source.TIME),
-    )
+    of_lines, of_slopes = (Source.OPERATIONS, Source.COEFFICIENTS, Source.TIME), (*in_f, Source.TIME)
     rows += [(j, source) for j in program.lines if j in reach for source in of_lines]
     solved = [j for block in program.blocks for j in block.stages if j in reach]
-    rows += [(j, source) for j in solved for source in (Source.ITERATION, Source.INSIDE_F)]
+    rows += [(j, source) for j in solved for source in (Source.ITERATION, *in_f)]
     return rows + [(j, source) for j in program.evaluations if j in reach for source in of_slopes]
 
 
+def _is_fused(run: Run, j: int, source: Source) -> bool:
+    line = run.scheme.program.values[j].expr
+    return source is Source.OPERATIONS and run.settings.fma and line is not None and has_fused_term(line)
+
+
 def _numbers(run: Run) -> int:
-    return 2 * len(_rows(run.scheme.program)) * len(run.scheme.program.values) * run.problem.size
+    return 2 * len(_rows(run)) * len(run.scheme.program.values) * run.problem.size
 
 
 class _Groups:

@@ -77,16 +77,44 @@ def test_a_clock_that_adds_up_its_steps_is_blamed(f):
 @pytest.mark.parametrize(
     ("options", "blamed"),
     [
-        ({"f_precision": "float32"}, "inside f"),
+        ({"f_precision": "float32"}, "precision of f"),
+        ({"f_precision": "float128"}, "operations"),
         ({"rounding": "up"}, "operations"),
         ({"rounding": "stochastic", "seed": 3}, "operations"),
-        ({"fma": True}, "operations"),
+        ({"fma": True}, "fused operations"),
     ],
 )
 def test_the_parts_add_up_in_other_arithmetics(options, blamed):
     run = harness.run("rk4", "van-der-pol:t_end=1", steps=40, record="end", **options)
     budget = harness.budget(run)
     assert (budget.blame, budget.observed) == (blamed, run.roundoff_error) and budget.unexplained < 1e-3
+
+
+def test_a_narrow_f_is_blamed_in_an_implicit_method_too():
+    budget = harness.budget(harness.run("radau-2", "van-der-pol:t_end=1", steps=10, f_precision="float32"))
+    sizes = budget.by_source.set_index("source")["at_end"]
+    assert max(sizes["inside f"], sizes["operations"]) < 1e-14 < 1e-10 < sizes["precision of f"]
+    assert budget.unexplained < 0.01
+
+
+@pytest.mark.parametrize("t_shift", [False, True])
+def test_the_line_of_f_that_cancels_is_named(t_shift):
+    def f(t, y):
+        harmless = (y[0] + 1) - 1
+        guilty = (1e8 + y[1]) - 1e8 if t > 4 else y[1]
+        return [-harmless, -guilty]
+
+    run = harness.run("rk4", harness.problem(f, (5, 6), [1.0, 1.0]), steps=40, t_shift=t_shift)
+    budget = harness.budget(run)
+    worst = budget.to_dict()["rhs_lines"][0]
+    assert (worst["line"], worst["component"]) == (f.__code__.co_firstlineno + 2, 1)
+    assert "`(1e8 + y[1]) - 1e8` at test_budget.py" in str(budget)
+
+
+def test_no_line_of_f_is_named_if_f_does_no_harm():
+    problem = harness.problem(lambda t, y: -((y + 1) - 1), (0, 1), [1.0])
+    budget = harness.budget(harness.run("rk4", problem, steps=400))
+    assert budget.to_dict()["rhs_lines"] == [] and "little" in budget.rhs_blame.reason
 
 
 def test_updates_that_are_rounded_away_are_named():
