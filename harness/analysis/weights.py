@@ -23,13 +23,17 @@ def weights_at(scheme: Scheme, z: Array, h: Floats) -> Weights:
     The scheme's own recurrence is used, so the absolute error is about M·2**-52. The estimator's weights
     include its filter.
     """
-    program = scheme.program
+    # With the steps along the last axis, the maxima are of long rows.
+    program, points = scheme.program, np.ascontiguousarray(z.T)
     units = np.where([program.values[j].is_slope for j in program.lines], np.abs(h)[:, None], 1.0)
 
     def largest(output: int) -> tuple[Floats, Floats]:
-        swept = backward_sweep(program, output, z, float, np.ones_like(z))
-        divisor = 1 - z * float(program.error_filter or 0) if output == program.error else 1
-        sizes = np.stack([np.abs(swept[j] / divisor).max(axis=1) for j in (0, *program.lines)], axis=1)
+        swept = backward_sweep(program, output, points, float, np.ones_like(points))
+        values = (swept[j] for j in (0, *program.lines))
+        if output == program.error and program.error_filter:
+            divisor = 1 - points * float(program.error_filter)
+            values = (value / divisor for value in values)
+        sizes = np.array([np.abs(value).max(axis=0) for value in values]).T
         return sizes[:, 0], sizes[:, 1:] * units
 
     P, Q = largest(program.result)

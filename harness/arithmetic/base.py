@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from fractions import Fraction
+from functools import cache
 from typing import Any, TypeAlias
 
 import gmpy2
@@ -73,6 +74,11 @@ def to_mpfr(value: Any) -> Any:
         return value
     if isinstance(value, float | np.float32 | np.float16):
         return _UNBOUNDED.plus(float(value))
+    sign, mantissa, exponent, bits = getattr(value, "_mpf_", (0, 0, 0, 0))
+    if mantissa and abs(exponent) < _MAX_EXPONENT:
+        whole = gmpy2.mpfr(-mantissa if sign else mantissa, max(bits, 2), _UNBOUNDED)
+        scale = _context_of(whole.precision)
+        return scale.mul_2exp(whole, exponent) if exponent >= 0 else scale.div_2exp(whole, -exponent)
     if not is_finite(value):
         return _UNBOUNDED.plus(float(value))
     ratio = to_fraction(value)
@@ -128,6 +134,9 @@ def to_decimal(value: Any, bits: int) -> str:
 
 
 _UNBOUNDED = gmpy2.context(precision=53)
+_context_of = cache(lambda bits: gmpy2.context(precision=bits))
+# Well inside the range of MPFR's exponents.
+_MAX_EXPONENT = 2**28
 _ONE = gmpy2.mpfr(1, 2, _UNBOUNDED)
 
 if round_in(gmpy2.context(precision=99), Fraction(1, 3)).precision != 99:

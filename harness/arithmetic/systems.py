@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property
@@ -33,6 +33,10 @@ class Hardware(Arithmetic):
         return np.errstate(all="ignore")
 
     def number(self, value: Any) -> Number:
+        if type(value) is Fraction and self.bits == 53:
+            # Python divides integers with one rounding, and faster than MPFR takes them in.
+            with suppress(OverflowError):
+                return value.numerator / value.denominator
         if not isinstance(value, float | np.float32 | np.float16):
             value = round_in(_ieee(8 * self.dtype.itemsize), value)
         if self.bits == 53:
@@ -110,11 +114,18 @@ class Mpmath(Arithmetic):
         return _mpmath_context(self.bits)
 
     def number(self, value: Any) -> Number:
-        rounded = Mpfr(self.bits).number(value)
+        mpf = self.mp.mpf
+        if type(value) is mpf:
+            return +value
+        rounded = self._mpfr.number(value)
         if not gmpy2.is_regular(rounded):
-            return self.mp.mpf(float(rounded))
+            return mpf(float(rounded))
         mantissa, exponent = rounded.as_mantissa_exp()
-        return self.mp.mpf((mantissa, int(exponent)))
+        return mpf((mantissa, int(exponent)))
+
+    @cached_property
+    def _mpfr(self) -> Mpfr:
+        return Mpfr(self.bits)
 
     def function(self, name: str) -> Callable[[Number], Number]:
         mp = self.mp

@@ -164,10 +164,29 @@ class Kernel:
         for (column, size), values in zip(self._inputs, inputs, strict=True):
             given[:count, column // lanes : column // lanes + size] = values
         given = np.ascontiguousarray(given.reshape(rows, lanes, -1).transpose(0, 2, 1))
-        program = self._code.ctypes.data, self._start, self.memory.ctypes.data, self.memory.shape[1]
-        self._run(*program, given.ctypes.data, self._widths[0], found.ctypes.data, self._widths[1], rows)
+        self._run(*self._arguments(given, found, rows))
         table = found.reshape(rows, -1, lanes).transpose(0, 2, 1).reshape(rows * lanes, -1)
         return [table[:count, column // lanes : column // lanes + size] for column, size in self._outputs]
+
+    def row_function(self) -> Callable[[Sequence[float]], Floats]:
+        """A function that runs one row with little overhead. Its inputs, and its outputs, lie end to end."""
+        given, found = (np.zeros(width) for width in self._widths)
+        into, out_of = (
+            np.concatenate([column + np.arange(size) for column, size in places])
+            for places in (self._inputs, self._outputs)
+        )
+        arguments = self._arguments(given, found, 1)
+
+        def run(values: Sequence[float]) -> Floats:
+            given[into] = values
+            self._run(*arguments)
+            return found.take(out_of)
+
+        return run
+
+    def _arguments(self, given: Floats, found: Floats, rows: int) -> tuple[int, ...]:
+        program = self._code.ctypes.data, self._start, self.memory.ctypes.data, self.memory.shape[1]
+        return *program, given.ctypes.data, self._widths[0], found.ctypes.data, self._widths[1], rows
 
 
 def _aligned(words: int, length: int) -> Floats:

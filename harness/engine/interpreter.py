@@ -65,9 +65,7 @@ class _Word:
 
 
 def _divide(a: Words, b: Words) -> Words:
-    if len(a) > 1:
-        b = [b[0].intrinsic("fabs").where(">", 1 / RANGE, b[0], math.nan), *b[1:]]
-    return multiword.divide(a, b)
+    return multiword.divide(a, [b[0].intrinsic("fabs").where(">", 1 / RANGE, b[0], math.nan), *b[1:]])
 
 
 def _sqrt(a: Words) -> Words:

@@ -71,6 +71,21 @@ def residual_kernel(program: Program, plan: Schedule, words: int, given: int) ->
     return step.finish()
 
 
+def working_kernel(program: Program, plan: Schedule) -> Kernel:
+    """One step in plain float64, for an f without branches, so with no status.
+
+    Further inputs: u and the carry. Outputs: each line.
+    """
+    step = _Step(program, plan, words=1, lanes=1)
+
+    def written(line: Vector) -> Vector:
+        step.assembler.write(line)
+        return line
+
+    step.values([step.read() for _ in step.carried], written)
+    return Kernel(step.assembler)
+
+
 class _Step:
     """Writes a scheme's lines, operation for operation."""
 

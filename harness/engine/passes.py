@@ -68,7 +68,7 @@ class Engine:
             kernel, addresses = self._kernel(plan, trajectory_kernel, words, len(working))
             for i, address in enumerate(addresses):
                 kernel.memory[:, address : address + n] = state[:, i * n : (i + 1) * n]
-            status, roundoff, *outputs = kernel([*self._clock(times[:count], words), *working[:, :count]])
+            status, roundoff, *outputs = kernel([*_clock(times[:count], words, plan), *working[:, :count]])
             states = np.stack([np.hstack(outputs[k::words]) for k in range(words)], axis=1)
             fits = in_range(states[:, 0], strictly=True) & ~np.isnan(status + roundoff[:, :1]).any(axis=1)
             if done := int(np.argmin([*fits, False])):
@@ -112,7 +112,6 @@ class Engine:
         states: Sequence[Floats],
         count: int,
     ) -> Floats:
-        inputs = [*self._clock(times, words), *(word for state in states for word in state)]
         found, u = np.full((len(times), count, self._problem.size), np.nan), states[0][0]
         left = np.flatnonzero(in_range(u))
 
@@ -120,6 +119,7 @@ class Engine:
             return times[left[-1]][0], u[left[-1]]
 
         for plan in self._paths.candidates(last_left) if left.size else ():
+            inputs = [*_clock(times, words, plan), *(word for state in states for word in state)]
             status, *outputs = kernel(plan)(inputs if left.size == len(u) else [x[left] for x in inputs])
             values = np.stack(outputs, axis=1)
             fits = np.isfinite(status.sum(axis=1) + values.sum(axis=(1, 2)))
@@ -139,11 +139,12 @@ class Engine:
             kernels[key] = build(self._scheme.program, plan, words, given, **more)
         return kernels[key]
 
-    def _clock(self, times: Times, words: int) -> Floats:
-        """The words of t and of h, (2·words, k, 1)."""
-        rows, latest, h_words = [], None, []
-        for t, h in times:
-            if h is not latest:
-                latest, h_words = h, split(h, words)
-            rows.append(([0.0] * words if self._problem.autonomous else split(t, words)) + h_words)
-        return np.array(rows).T[:, :, None]
+
+def _clock(times: Times, words: int, plan: Schedule) -> Floats:
+    """The words of t and of h, (2·words, k, 1)."""
+    rows, latest, h_words, unused = [], None, [], [0.0] * words
+    for t, h in times:
+        if h is not latest:
+            latest, h_words = h, split(h, words)
+        rows.append((split(t, words) if plan.uses_time else unused) + h_words)
+    return np.array(rows).T[:, :, None]

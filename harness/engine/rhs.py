@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,11 @@ class Schedule:
     constants: dict[int, Any]
     guards: dict[int, bool]
     outputs: Array
+
+    @cached_property
+    def uses_time(self) -> bool:
+        read = [self.outputs, np.array(list(self.guards)), *(layer.arguments for layer in self.layers)]
+        return any(0 in steps for steps in read)
 
     def is_like(self, other: "Schedule") -> bool:
         """Whether both are the same path through one f."""
@@ -73,8 +79,7 @@ class CompiledRhs:
                     missed = where(assembler.gather(self._address[steps]), *results)
                     assembler.emit(Op.ADD, self.status, missed, target=self.status)
             assembler.gather(self._address[plan.outputs], self._slope)
-        read = [plan.outputs, np.array(list(plan.guards)), *(layer.arguments for layer in plan.layers)]
-        self._uses_time = any(0 in steps for steps in read)
+        self._uses_time = plan.uses_time
 
     def __call__(self, time: Callable[[], Vector], y: Vector) -> Vector:
         """Append a call. `time` gives t, and is called only if f uses it."""

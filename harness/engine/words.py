@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from typing import Any
 
+import gmpy2
 import numpy as np
 
 from harness.arithmetic.base import Array, Floats, Number, is_finite, to_fraction
@@ -33,10 +35,10 @@ def words_for(bits: int) -> int:
 def split(value: Any, words: int) -> list[float]:
     """Any real number as so many words; NaN if it is too large for them."""
     if isinstance(value, Radical):
-        value = approximate(value, 64 * words)
+        value = approximate(value, 64 * (words + 2))
     found = [0.0] * words
     try:
-        above, below = to_fraction(value).as_integer_ratio() if is_finite(value) else (1, 0)
+        above, below = _ratio(value)
         for k in range(words):
             found[k] = above / below
             numerator, denominator = found[k].as_integer_ratio()
@@ -48,9 +50,28 @@ def split(value: Any, words: int) -> list[float]:
     return found
 
 
+def _ratio(value: Any) -> tuple[int, int]:
+    if type(value) is not Fraction and not is_finite(value):
+        return 1, 0
+    above, below = (
+        value if isinstance(value, Fraction | gmpy2.mpfr) else to_fraction(value)
+    ).as_integer_ratio()
+    return int(above), int(below)
+
+
 def split_all(values: Iterable[Any], words: int) -> Floats:
     """n numbers as an array (words, n)."""
-    return np.array([split(value, words) for value in values]).reshape(-1, words).T
+    values = list(values)
+    if set(map(type, values)) != {gmpy2.mpfr}:
+        return np.array([split(value, words) for value in values]).reshape(-1, words).T
+    found = np.empty((words, len(values)))
+    # Taking a word from a number is exact in the number's own precision.
+    with gmpy2.context(precision=max(53, *(value.precision for value in values))) as context:
+        for word in found:
+            word[:] = leading = list(map(float, values))
+            values = list(map(context.sub, values, leading))
+    found[:, ~np.isfinite(found[0])] = math.nan
+    return found
 
 
 def join(words: Array, bits: int) -> list[Number]:

@@ -19,9 +19,11 @@ from harness.arithmetic.base import (
     to_floats,
     to_fraction,
 )
-from harness.arithmetic.systems import Mpfr
+from harness.arithmetic.rounding import PLAIN
+from harness.arithmetic.systems import FLOAT64, Mpfr
 from harness.errors import InputError
 from harness.integration.clock import Clock
+from harness.integration.compiled import CompiledWorkingStepper
 from harness.integration.controller import FAILURE_FACTOR, Controller, noise_limits_step
 from harness.integration.implicit.iteration import NON_FINITE
 from harness.integration.implicit.solver import StageSolver
@@ -73,7 +75,8 @@ class Integrator(StepStream[Attempt]):
     """The steps of a scheme in working precision.
 
     `problem` is the one that is stepped, so with `t_shift` its times, and `time`, count from `origin`.
-    `error_order` is the controller's k, for a caller that knows it.
+    `error_order` is the controller's k, for a caller that knows it. With `compiled` the engine may take the
+    steps, to the same bits, and a built-in f is then no longer called.
     """
 
     @default_state()
@@ -85,6 +88,7 @@ class Integrator(StepStream[Attempt]):
         *,
         keep_lines: bool = False,
         error_order: int | None = None,
+        compiled: bool = False,
     ) -> None:
         self.scheme, self.settings, self._posed = scheme, settings, problem
         origin = float(problem.t_span[0]) if settings.t_shift else 0.0
@@ -94,7 +98,12 @@ class Integrator(StepStream[Attempt]):
         self.clock = Clock(scheme, problem, settings)
         if settings.steps and abs(self.clock.span) >= ENDLESS:
             raise InputError("Equal steps cannot cover an infinite span. Give its end, or a tolerance.")
-        self.stepper = Stepper(scheme, problem, self.arithmetic, operations=settings.operations)
+        is_plain = self.arithmetic == self.clock.arithmetic == FLOAT64 and settings.operations == PLAIN
+        self.stepper = (
+            CompiledWorkingStepper(scheme, problem)
+            if compiled and is_plain
+            else Stepper(scheme, problem, self.arithmetic, operations=settings.operations)
+        )
         with self.arithmetic.active():
             u, self.carry = self.stepper.start()
         self.solver = StageSolver(scheme, problem, settings) if scheme.is_implicit else None
@@ -153,7 +162,7 @@ class Integrator(StepStream[Attempt]):
                     self.stop(Outcome.STALLED, f"t += h no longer advances t in {clock.arithmetic.name}")
                     return
                 length = to_fraction(t) - self.time
-            finite = bool(np.isfinite(to_floats(step.result)).all())
+            finite = _are_finite(step.result)
             if step.failure:
                 self.stop(Outcome.NOT_CONVERGED, f"{step.failure}. {self._iteration_advice()}")
             elif not finite:
@@ -260,6 +269,12 @@ def integrator(method: MethodLike, problem: str | Path | Problem, **options: Any
     ([0.0, 0.25, 0.5, 0.75], 0.367879)
     """
     return Integrator(as_scheme(method), as_problem(problem), Settings.from_options(options))
+
+
+def _are_finite(state: State) -> bool:
+    if isinstance(state, tuple) and type(state[0]) is float:
+        return all(map(math.isfinite, state))
+    return bool(np.isfinite(to_floats(state)).all())
 
 
 def _error_norm(controller: Controller, step: Step, u: Floats, u_new: Floats) -> float:

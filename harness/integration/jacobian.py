@@ -10,13 +10,15 @@ import numpy as np
 from harness.arithmetic.base import Arithmetic, Floats, Number, State, to_floats
 from harness.arithmetic.systems import FLOAT64
 from harness.errors import InputError
-from harness.problems.jacobians import ExactJacobian, exact_jacobian
+from harness.problems.jacobians import ExactJacobian, exact_jacobian, jacobians_on_one_path
 from harness.problems.problem import Problem
 
 # Past this size a dense matrix costs more than the few products that most of its users need.
 MAX_DENSE_SIZE = 32
 # Below this share of nonzero entries, sparse factors and products beat dense ones.
 _SPARSE_SHARE = 0.1
+# From this many points on, one replay of the tape on arrays repays compiling it.
+_MANY_POINTS = 32
 
 
 class Derivative(NamedTuple):
@@ -63,6 +65,10 @@ class Jacobian:
 
     def matrices(self, times: Any, states: Any) -> Floats:
         """J at k points, as a (k, n, n) array."""
+        if len(times) >= _MANY_POINTS and self._at_once is not None:
+            together = self._at_once(to_floats(times), to_floats(states))
+            if together is not None and np.isfinite(together).all():
+                return together
         found = map(self.matrix, times, states)
         return np.array([J if isinstance(J, np.ndarray) else J.toarray() for J in found])
 
@@ -76,6 +82,11 @@ class Jacobian:
     @cached_property
     def _exact(self) -> ExactJacobian | None:
         return exact_jacobian(self.problem, self._arithmetic)
+
+    @cached_property
+    def _at_once(self) -> Callable[[Floats, Floats], Floats | None] | None:
+        is_plain = self._is_small and self._arithmetic == FLOAT64 and self._given is None
+        return jacobians_on_one_path(self.problem) if is_plain and not self.is_constant else None
 
     @cached_property
     def _constant(self) -> Any:

@@ -1,6 +1,7 @@
 """Norms of states, of their differences and of error estimates, as float64 values."""
 
 import math
+from functools import reduce
 from typing import Any
 
 import gmpy2
@@ -14,6 +15,8 @@ from harness.problems.problem import Problem
 
 # DOP853 weighs its third-order estimate by this (Hairer, Nørsett and Wanner, Solving ODEs I, II.10).
 COARSE_WEIGHT = 0.1
+# NumPy adds up a row that is shorter than this in its order, and a longer one pairwise.
+_SHORT_ROW = 8
 
 
 class ErrorNorm:
@@ -75,16 +78,22 @@ def magnitudes(problem: Problem, values: Floats) -> Floats:
 
 def max_norm(problem: Problem, values: Floats) -> Floats:
     """The maximum norm along the last axis; NaN if any entry is."""
-    largest: Floats = magnitudes(problem, values).max(axis=-1)
-    return largest
+    return _reduced(np.maximum, magnitudes(problem, values))
+
+
+def _reduced(operation: np.ufunc, values: Floats) -> Floats:
+    """Along the last axis. NumPy's own `reduce` takes long over many short rows."""
+    is_tall = values.shape[-1] < _SHORT_ROW and values.size > _SHORT_ROW**2 * values.shape[-1]
+    found: Floats = reduce(operation, values.T).T if is_tall else operation.reduce(values, axis=-1)
+    return found
 
 
 def two_norm(values: Floats) -> Floats:
     """The Euclidean norm along the last axis, scaled so that tiny errors do not underflow."""
-    scale = np.abs(values).max(axis=-1)
+    scale = _reduced(np.maximum, np.abs(values))
     with np.errstate(all="ignore"):
         scaled = values / np.where((scale > 0) & (scale < math.inf), scale, 1.0)[..., None]
-        norm: Floats = scale * np.sqrt(np.square(scaled).sum(axis=-1))
+        norm: Floats = scale * np.sqrt(_reduced(np.add, np.square(scaled)))
     return norm
 
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from contextlib import suppress
 from enum import StrEnum
 from fractions import Fraction
 from typing import Generic, NamedTuple, Protocol, Self, TypeVar
@@ -101,21 +102,31 @@ class StepStream(ABC, Generic[S]):
         return self
 
     def __next__(self) -> S:
+        with default_state():
+            return self._advance()
+
+    def rest(self) -> Iterator[S]:
+        """The remaining steps, for a caller that stays inside `default_state()`, which saves time on each."""
+        with suppress(StopIteration):
+            while True:
+                yield self._advance()
+
+    def _advance(self) -> S:
         if self.outcome is Outcome.INTERRUPTED and self.tried >= self.max_attempts:
             self.stop(Outcome.STEP_LIMIT, f"{self.tried:,} steps were tried. Raise max_steps to go on")
         if self.outcome is not Outcome.INTERRUPTED:
             raise StopIteration
-        with default_state():
-            step = next(self._source)
+        step = next(self._source)
         if step.accepted:
             self._accept(step)
         else:
             self.rejected += 1
         return step
 
+    @default_state()
     def finish(self) -> Self:
         """Take all the remaining steps."""
-        for _ in self:
+        for _ in self.rest():
             pass
         return self
 

@@ -125,3 +125,24 @@ def exact_jacobian(problem: Problem, arithmetic: Arithmetic = FLOAT64) -> ExactJ
     with FLOAT64.active():
         y0 = problem.initial(FLOAT64)
     return None if jacobian(float(problem.t_span[0]), y0) is None else jacobian
+
+
+def jacobians_on_one_path(problem: Problem) -> Callable[[Floats, Floats], Floats | None] | None:
+    """A function from k times and states (k, n) to the Jacobians (k, n, n), in one float64 replay.
+
+    It gives None unless f takes the same branches at all of them as at the initial value.
+    """
+    with FLOAT64.active():
+        tape = tape_of(problem, float(problem.t_span[0]), problem.initial(FLOAT64), bits=FLOAT64.bits)
+    if not (sparse := tape and jacobian_tape(tape)):
+        return None
+    replay, rows, columns = compile_for_columns(sparse[0], FLOAT64_MACHINE), *sparse[1:]
+
+    def jacobians(times: Floats, states: Floats) -> Floats | None:
+        if (entries := replay(times, states.T)) is None:
+            return None
+        matrices = np.zeros((len(times), problem.size, problem.size))
+        matrices[:, rows, columns] = entries.T
+        return matrices
+
+    return jacobians

@@ -121,12 +121,13 @@ class Posed:
     def __call__(self, arithmetic: Arithmetic) -> Rhs:
         user, large = self.definition.f, self._f.size >= ARRAY_SIZE
         if isinstance(arithmetic, PrivateFloat64):
-            return _in_container(
-                partial(arithmetic.call or UserFunction.__call__, self._private()), large=large
-            )
+            copy = self._private()
+            if arithmetic.call:
+                return _in_container(partial(arithmetic.call, copy), large=large)
+            return copy if large else copy.listed()
         if arithmetic == FLOAT64:
-            own = user if self.definition.black_box else checks.with_repeat_checks(user, self._private())
-            return _in_container(own, large=large)
+            own: Rhs = user if large else user.listed()
+            return own if self.definition.black_box else checks.with_repeat_checks(user, self._private(), own)
         if self.definition.black_box:
             return through_float64(self._private(), arithmetic, takes_array=large)
         if isinstance(arithmetic, Tracing):

@@ -58,9 +58,7 @@ def lockstep(
 ) -> Run:
     """`run` with the caller's cache of true solutions. `on_step` is told what share of the span is done."""
     running = Lockstep(scheme, problem, settings)
-    for _ in running:
-        if on_step is not None:
-            on_step(running.integrator.covered)
+    running.finish(on_step)
     return running.result(truths)
 
 
@@ -74,8 +72,9 @@ class Lockstep:
     def __init__(
         self, scheme: Scheme, problem: Problem, settings: Settings, stepped: Problem | None = None
     ) -> None:
+        compiled = stepped is None and settings.reference == "auto"
         self.integrator = Integrator(
-            scheme, stepped or problem, settings, keep_lines=settings.record == "stages"
+            scheme, stepped or problem, settings, keep_lines=settings.record == "stages", compiled=compiled
         )
         self._problem, self._faults = problem, quick_faults(scheme)
         for fault in self._faults:
@@ -86,6 +85,14 @@ class Lockstep:
         for attempt in self.integrator:
             self._recorder.add(attempt)
             yield attempt
+
+    @default_state()
+    def finish(self, on_step: Callable[[float], None] | None = None) -> None:
+        """Take all the remaining steps."""
+        for attempt in self.integrator.rest():
+            self._recorder.add(attempt)
+            if on_step is not None:
+                on_step(self.integrator.covered)
 
     @default_state()
     def result(self, truths: TrueSolutions | None = None) -> Run:

@@ -51,10 +51,10 @@ class SpillingTable:
             for table in self._tables():
                 writer.write_table(table)
 
-    def _open(self, path: Path) -> Any:
+    def _open(self, path: Path, **options: Any) -> Any:
         import pyarrow.parquet as pq
 
-        return pq.ParquetWriter(path, self._table([]).schema, use_dictionary=list(self._labels))
+        return pq.ParquetWriter(path, self._table([]).schema, use_dictionary=list(self._labels), **options)
 
     def _table(self, chunks: Sequence[Mapping[str, Array]]) -> Any:
         import pyarrow as pa
@@ -71,7 +71,7 @@ class SpillingTable:
             folder = Path(tempfile.mkdtemp(prefix="harness-"))
             weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
             self._files.append(folder / "table.parquet")
-            self._writer = self._open(self._files[-1])
+            self._writer = self._open(self._files[-1], compression="none", write_statistics=False)
         self._writer.write_table(self._table(self._chunks))
         self._chunks, self._held = [], 0
 

@@ -2,13 +2,13 @@
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
-from itertools import count
+from collections.abc import Sequence
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
 
-from harness.arithmetic.base import Floats, to_floats
+from harness.arithmetic.base import Floats, Rhs, to_floats
 from harness.errors import HarnessWarning
 from harness.shadow.agreement import (
     AGREEMENT,
@@ -30,6 +30,8 @@ _NEARBY = 2.0**-10
 _HISTORY_LIMIT = 1e-9
 # One call in so many is repeated. It is prime, so that each stage of a method has its turn.
 CALLS_PER_REPEAT = 17
+# An f that has passed so many repeats gets them more rarely, so that they add 1% to a long run.
+_EARLY_REPEATS, _CALLS_PER_LATE_REPEAT = 256, 137
 _CAUSES = "is it random, does it remember earlier calls, or did a variable that it reads change?"
 
 
@@ -60,14 +62,17 @@ def require_same(user: UserFunction, t: Any, first: Any, second: Any) -> None:
     )
 
 
-def with_repeat_checks(user: UserFunction, copy: UserFunction) -> Callable[[float, Any], Floats]:
-    """The user's own function, compared now and then with a copy that has missed the calls in between."""
-    calls = count()
+def with_repeat_checks(user: UserFunction, copy: UserFunction, call: Rhs) -> Rhs:
+    """`call` of the user's own function, compared now and then with a copy that missed the other calls."""
+    left, gaps = 1, chain(repeat(CALLS_PER_REPEAT, _EARLY_REPEATS), repeat(_CALLS_PER_LATE_REPEAT))
 
-    def rhs(t: float, y: Any) -> Floats:
-        slope = user(t, y)
-        if not next(calls) % CALLS_PER_REPEAT and (again := copy(t, y)).tobytes() != slope.tobytes():
-            require_same(user, t, slope, again)
+    def rhs(t: float, y: Any) -> Any:
+        nonlocal left
+        slope = call(t, y)
+        if not (left := left - 1):
+            left, first, again = next(gaps), np.asarray(slope), copy(t, y)
+            if again.tobytes() != first.tobytes():
+                require_same(user, t, first, again)
         return slope
 
     return rhs

@@ -113,10 +113,13 @@ class UserFunction:
             else:
                 result = self.function(self.time(t), self.state(y), *self.args)
         except (Exception, SystemExit) as error:
-            if strict or not (is_out_of_range(error) or (y is not None and not np.isfinite(y).all())):
-                raise self.failure(error, t) from error
-            return np.full(self.unknowns, np.nan)
+            result = self._undefined(error, t, y, strict)
         return self.vector(result, None)
+
+    def _undefined(self, error: BaseException, t: float, y: Any, strict: bool = False) -> Floats:
+        if strict or not (is_out_of_range(error) or (y is not None and not np.isfinite(y).all())):
+            raise self.failure(error, t) from error
+        return np.full(self.unknowns, np.nan)
 
     def __call__(self, t: float, y: Any = None) -> Floats:
         """The result as real float64 components."""
@@ -124,3 +127,21 @@ class UserFunction:
         if self.is_complex:
             return values.astype(np.complex128, copy=False).view(np.float64)
         return values.real.astype(np.float64, copy=False)
+
+    def listed(self) -> Callable[[float, Any], list[float]]:
+        """Like a call, but the result is a list. It skips conversions that would cost more than a small f."""
+        if self.is_complex or self.vectorized:
+            return lambda t, y: self(t, y).tolist()
+        function, args, shape, real = self.function, self.args, (self.unknowns,), np.dtype(np.float64)
+        time, array, ndarray = float if self.python_time else np.float64, np.array, np.ndarray
+
+        def rhs(t: float, y: Any) -> Any:
+            try:
+                result = function(time(t), array(y, real), *args)
+            except (Exception, SystemExit) as error:
+                result = self._undefined(error, t, y)
+            if type(result) is not ndarray or result.dtype is not real or result.shape != shape:
+                result = self.vector(result, None).real.astype(real, copy=False)
+            return result.tolist()
+
+        return rhs

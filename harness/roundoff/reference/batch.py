@@ -1,6 +1,7 @@
 """Consecutive attempts of a working run, with their values as arrays."""
 
 import math
+from array import array
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import chain
@@ -73,6 +74,8 @@ class Batch:
 
 def _rows(states: Sequence[Any]) -> Floats:
     """One row of float64 values for each state, or for each step's lines."""
-    if isinstance(states[0], tuple) and not isinstance(states[0][0], np.ndarray):
+    if all(type(state) is array for state in states):
+        return np.frombuffer(b"".join(states)).reshape(len(states), -1)
+    if isinstance(states[0], tuple | array) and not isinstance(states[0][0], np.ndarray):
         return np.fromiter(chain.from_iterable(states), np.float64).reshape(len(states), -1)
     return to_floats(np.array(states)).reshape(len(states), -1)

@@ -20,8 +20,11 @@ from harness.roundoff.reference.batch import Batch
 from harness.roundoff.reference.global_reference import GlobalReference, Point, exact_step
 
 # One step in mpmath takes as long as about so many steps of a run in MPFR, or in the compiled engine. Steps
-# are sampled at fifteen times that distance, so the witness adds a fifteenth to a long run.
+# are sampled at fifteen times that distance, so the witness adds at most a fifteenth to a long run.
 _SLOWER_THAN_MPFR, _SLOWER_THAN_ENGINE, _SPACING = 6, 60, 15
+# Besides its step, a check converts each component and compares f, and a step of the run has Python's
+# overhead. Measured as operations of a step, these cost about so much.
+_PER_COMPONENT, _PER_STEP = 100, 1000
 # Early in a run they are closer, each four times as far from the start, while they cost under a millisecond.
 _EARLY_FACTOR, _EARLY_OPERATIONS = 4, 500
 # Past this many operations, a tenth of a second in mpmath, one step would be too much for a short run.
@@ -74,7 +77,9 @@ class WitnessCheck:
         cost = operations(scheme, problem) * (8 if scheme.is_implicit else 1)
         self.found = Witness(whole_steps=cost <= _MAX_OPERATIONS)
         checked = scheme if self.found.whole_steps else as_scheme("euler")
-        self._share = 1.0 if self.found.whole_steps else operations(checked, problem) / cost
+        whole, around = self.found.whole_steps, _PER_COMPONENT * problem.size
+        # The operations in one check, over those in one step of the run.
+        self._share = max((cost + around) / (cost + _PER_STEP), 1.0) if whole else around / cost
         self._early = _EARLY_FACTOR if cost <= _EARLY_OPERATIONS else _EARLY_FACTOR**2
         self._mpmath = cache(lambda bits: Stepper(checked, problem, Mpmath(bits)))
         self._compares_f = has_users_f(problem) and not problem.black_box
