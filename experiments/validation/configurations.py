@@ -220,5 +220,4 @@ def scaled(problem: harness.Problem, size: Fraction, duration: Fraction) -> harn
         exact=None if problem.exact is None else exact,
         spectrum=None,
         invariants={},
-        batches=False,
     )

@@ -1,11 +1,12 @@
 """The linearised flow of a problem between the points of a pilot solve."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.linalg import expm
+from scipy.linalg import expm, lu_factor, lu_solve
 from scipy.sparse import csc_array, eye_array
 from scipy.sparse.linalg import splu
 
@@ -15,6 +16,8 @@ from harness.arithmetic.base import Array, Floats
 _MAGNUS_LIMIT = math.pi
 # Substeps have h‖J‖ ≤ 2 if this many allow it. Longer ones still damp stiff modes, as the flow does.
 _MAX_SUBSTEPS = 8
+# With more than this share of its entries, a matrix fills in, and LAPACK factorises it faster than SuperLU.
+_DENSE = 0.2
 # The (1, 2) Padé approximant of exp(z) is 2·Re(_RESIDUE/(z − _POLE)) for real z.
 _POLE, _RESIDUE = complex(2, math.sqrt(2)), complex(1, -5 / math.sqrt(2))
 
@@ -56,8 +59,14 @@ def rows_to_the_end(t: Floats, jacobians: Sequence[Any], rows: Array) -> Floats:
     for k in reversed(range(len(t) - 1)):
         exponent = csc_array((jacobians[k] + jacobians[k + 1]).T * ((t[k + 1] - t[k]) / 2))
         substeps = int(np.clip(np.ceil(abs(exponent).sum(axis=0).max() / 2), 1, _MAX_SUBSTEPS))
-        solve = splu(csc_array(exponent / substeps - _POLE * eye_array(n))).solve
+        solve = _factorised(csc_array(exponent / substeps - _POLE * eye_array(n)))
         for _ in range(substeps):
             adjoint = 2 * (_RESIDUE * solve(adjoint.astype(complex))).real
         found.append(adjoint.T)
     return np.array(found[::-1])
+
+
+def _factorised(matrix: Any) -> Callable[[Array], Any]:
+    if matrix.nnz > _DENSE * matrix.shape[0] ** 2:
+        return partial(lu_solve, lu_factor(matrix.toarray(), check_finite=False), check_finite=False)
+    return splu(matrix).solve
