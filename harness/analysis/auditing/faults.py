@@ -40,7 +40,12 @@ def examine(written: Residuals, *, quick: bool) -> Findings:
         if mixups := find_mixups(current):
             faults.append(mixup_fault(current, mixups))
             current = mixups[0].mended
-        elif searched and (typo := find_typo(current)):
+            continue
+        typo, scaled = find_typo(current) if searched else None, _with_weights_scaled(current)
+        if scaled and scaled.orders[0] > (typo.mended.orders[0] if typo else 1):
+            faults.append(_scale_fault(current.scheme, scaled.orders[0]))
+            current = scaled
+        elif typo:
             faults.append(_typo_fault(current, typo))
             current = typo.mended
         elif swapped := _with_weights_swapped(current):
@@ -122,6 +127,24 @@ def _near(value: Exact, right: int) -> str:
     if right and abs(value - right) < Fraction(1, 1000):
         return f"{right} {'-' if value < right else '+'} {brief(abs(value - right), 2)}"
     return brief(value, 2 if abs(value) < Fraction(1, 1000) else 5)
+
+
+def _with_weights_scaled(written: Residuals) -> Residuals | None:
+    """With b divided by its sum, if that is not 1. That mends a common divisor that was left out."""
+    if written.orders[0] != 0 or (total := _totals(written.scheme)[0][1]) == 0:
+        return None
+    tableau = tableau_of(written.scheme)
+    scaled = replace(tableau, b=tuple(b / total for b in tableau.b))
+    return sampled(with_tableau(written.scheme, scaled), written.bits)
+
+
+def _scale_fault(scheme: Scheme, order: int) -> str:
+    result = scheme.program.values[scheme.program.result]
+    place = f" in {result.place}" if result.source else ""
+    return (
+        f"{_sum_sentence(*_totals(scheme)[0])} All of them{place} should probably be divided by "
+        f"{spelled(result.c)}. The change raises the order from 0 to {order}."
+    )
 
 
 def _with_weights_swapped(written: Residuals) -> Residuals | None:

@@ -11,7 +11,8 @@ import numpy as np
 from harness.methods.expression import Expr, Product, Quotient, Sum
 from harness.methods.program import Ref
 from harness.methods.scheme import Scheme
-from harness.methods.steppers.calling import SCALE, STEP, STEPS, Caller, supervised
+from harness.methods.steppers.arguments import SCALE
+from harness.methods.steppers.calling import STEP, STEPS, Caller, supervised
 from harness.methods.steppers.symbols import leaves_of
 
 # Above float32's rounding, and far below the difference between two methods on the test problem.
@@ -30,6 +31,14 @@ def _problem(size: int, scale: float, rate: float) -> tuple[Any, Callable[[Any],
         return rate * scale * (4 + np.sin(1.3 * np.roll(x, 1)) - x)
 
     return scale * np.random.default_rng(0).uniform(6, 8, size), f
+
+
+def _recording(f: Callable[[Any], Any], points: list[Any]) -> Callable[[Any, list[Any]], Any]:
+    def record(_t: Any, y: list[Any]) -> Any:
+        points.append(np.array(y, dtype=float))
+        return f(y)
+
+    return record
 
 
 def distances(
@@ -51,7 +60,10 @@ def distances(
 
     with supervised():
         if caller.reading.is_integrator:
-            returned = caller.call(lambda _, y: f(y), lambda k: k * STEP, u, STEP)
+            points: list[Any] = []
+            returned = caller.call(_recording(f, points), lambda k: k * STEP, u, STEP)
+            # If it only prints, its states are seen where it evaluates f.
+            returned = (returned, points) if returned[0] is None else returned
             later = distance(returned, *states[STEPS - 1 :])
             return min(later, distance(returned, states[1])), later
         found = []
@@ -65,13 +77,8 @@ def iterates(caller: Caller) -> bool:
     """Whether, on states of ordinary size, the function evaluates f at points that converge."""
     u, f = _problem(caller.size or 1, 1.0, 1.0)
     points: list[Any] = []
-
-    def record(_t: Any, y: list[Any]) -> Any:
-        points.append(np.array(y, dtype=float))
-        return f(y)
-
     with supervised():
-        caller.copied().call(record, lambda k: k * STEP, u, STEP)
+        caller.copied().call(_recording(f, points), lambda k: k * STEP, u, STEP)
     moves = [move for a, b in pairwise(points) if (move := abs(b - a).max())]
     shrinks = [later < _CONTRACTION * earlier for earlier, later in pairwise(moves)]
     return any(first and second for first, second in pairwise(shrinks))

@@ -2,11 +2,14 @@
 
 import linecache
 import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import product
 from typing import Any
 
 from harness.errors import InputError, assume, assuming
+from harness.methods.order import orders
 from harness.methods.scheme import Scheme
 from harness.methods.steppers.calling import Caller, EndlessError
 from harness.methods.steppers.checking import AGREEMENT, distances, iterates
@@ -22,6 +25,8 @@ from harness.shadow.origin import Site, describe, raised_at
 _SIZES = (4, None, 2, 3, 6, 1)
 # Compiled code may not survive wrong arguments, so only the likeliest readings are probed.
 _MOST_PROBED = 3
+# A few seconds of tracing. No further reading is begun after so many evaluations of f.
+_MOST_EVALUATIONS = 2000
 _LIBRARY_SUM = re.compile(r"\b(?:dot|matmul|tensordot|einsum|inner)\(|@")
 # What a user's function may raise when it is called in a wrong way.
 _FAILURES = (Exception, SystemExit, EndlessError)
@@ -65,9 +70,11 @@ def from_step_function(function: Any, name: str | None = None) -> Scheme:
             with assuming(name):
                 return attempt(caller, name)
         except _FAILURES as error:
-            failures.append(error)
             if isinstance(error, _FinalError):
                 raise NotRungeKuttaError(str(error)) from None
+            # What goes wrong in an unlikely reading says nothing about the function.
+            if caller.reading in ways[:_MOST_PROBED] or isinstance(error, EndlessError):
+                failures.append(error)
             if sum(isinstance(each, EndlessError) for each in failures) > 1:
                 break
     check_parameters(function, name)
@@ -82,12 +89,13 @@ def _attempts(function: Any, ways: list[Reading]) -> Iterator[tuple[Any, Caller]
     def counts(reading: Reading) -> tuple[int, ...]:
         return (0, 1) if Role.COUNT in reading.roles else (0,)
 
+    work = Counter[str]()
     for reading in ways:
-        yield from (
-            (_traced, Caller(function, reading, size, extra)) for size in _SIZES for extra in counts(reading)
-        )
+        for size, extra in product([reading.states] if reading.states > 1 else _SIZES, counts(reading)):
+            if work["evaluations"] < _MOST_EVALUATIONS:
+                yield _traced, Caller(function, reading, size, extra, work)
     for reading in ways[:_MOST_PROBED]:
-        yield from ((_probed, Caller(function, reading, None, extra)) for extra in counts(reading))
+        yield from ((_probed, Caller(function, reading, None, extra, work)) for extra in counts(reading))
 
 
 def _traced(caller: Caller, name: str) -> Scheme:
@@ -98,6 +106,10 @@ def _traced(caller: Caller, name: str) -> Scheme:
         with suppress(*_FAILURES):
             step = trace_step(caller, name, keeps_repeats=True)
     scheme = scheme_of(step, name)
+    if step.error in step.trace.measured:
+        # Only the estimate's size is used. Its sign is chosen so that u_new - error is the embedded method.
+        other = scheme_of(step.with_negated_error(), name)
+        scheme = max(scheme, other, key=lambda each: orders(each).embedded_order or 0)
     distance = _checked(scheme, caller, name)
     if site := next((node.site for node in step.trace.nodes.values() if _is_library_sum(node.site)), None):
         assume(
@@ -200,5 +212,7 @@ _MEANINGS = {
     Role.SLOPE: "f(t, y)",
     Role.TOLERANCE: "a tolerance",
     Role.LARGEST: "the largest step",
+    Role.SIZE: "the number of components",
+    Role.OUTPUT: "an array for the result",
     Role.OTHER: "an argument for f",
 }

@@ -45,7 +45,7 @@ def loaded(spec: str) -> Iterator[tuple[Any, list[str]]]:
                 failures.append(f"{place(file, statement.lineno)} raised {describe(error)}")
         if first not in vars(module):
             if failures:
-                raise InputError(f"{failures[-1]}. Check that the file runs with python.")
+                raise InputError(f"{failures[0]}. Check that the file runs with python.")
             defined = [node.name for node in tree.body if isinstance(node, _DEFINITIONS)]
             raise (
                 unknown_name(f"function in {file}:", name, defined)

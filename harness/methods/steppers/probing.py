@@ -12,7 +12,8 @@ import numpy as np
 from harness.methods.program import MAX_STAGES
 from harness.methods.readers.objects import from_object
 from harness.methods.scheme import Scheme
-from harness.methods.steppers.calling import SCALE, Caller, EndlessError, supervised
+from harness.methods.steppers.arguments import SCALE
+from harness.methods.steppers.calling import Caller, EndlessError, supervised
 from harness.methods.steppers.signature import Role
 from harness.methods.steppers.tracing import MARGIN, UntraceableError
 

@@ -6,8 +6,10 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from enum import Enum
-from functools import partial
-from itertools import islice, product
+from functools import cache, partial
+from heapq import nsmallest
+from itertools import product
+from operator import itemgetter
 from types import CodeType, FunctionType
 from typing import Any, NamedTuple
 
@@ -15,16 +17,17 @@ from harness.errors import InputError
 from harness.methods.steppers.symbols import NotRungeKuttaError
 from harness.shadow.origin import is_library
 
-_NOW = r"0|1|[nik]|in|old|now|cur\w*|init\w*|start"
+_NOW = r"0|1|[niko]|in|old|now|cur\w*|init\w*|start"
+_THIS = r"(?:cur(?:rent)?|init(?:ial)?|old|start(?:ing)?)?"
 
 
 class Role(Enum):
     """What is passed for a parameter. The value matches its usual names, lower case and without _."""
 
-    F = r"(?:d\w+)?(?:f|rhs)\w*|\w*(?:fun|func|fn|function|rhs)|g|l|ode\w*|model|sys\w*"
+    F = r"(?:d\w+)?(?:f|rhs)\w*|\w*(?:fun|func|fn|function|rhs)|g|l|ode\w*|model|sys\w*|eq(?:n|uation)?s?"
     H = r"h0?|d[txzsr]0?|tau|(?:time)?step(?:size|length)?|delta[tx]?|del[tx]|(?:h|dt)(?:init\w*|try)|eps"
-    Y = rf"(?:[yuxqzwrspv]|state|vars?|psi|phi|theta)(?:{_NOW}|vec|s)?|init\w*|ic"
-    T = rf"(?:[txsrz]|time)(?:{_NOW}|min|begin)?|a|start\w*"
+    Y = rf"{_THIS}(?:[yuxqzwrspv]|state|va[rl]s?|values?|psi|phi|theta)(?:{_NOW}|vec|s)?|init\w*|ic"
+    T = rf"{_THIS}(?:[txsrz]|time)(?:{_NOW}|min|begin)?|a|start\w*"
     END = r"(?:[tx]|time)(?:1|2|f|n|end|max|stop|final|fin|out|target)?|b|end\w*|stop\w*|final\w*|duration"
     COUNT = r"n|m|n[tx]|(?:n|num|no)?(?:of)?(?:steps?|points|pts|iters?|iterations|intervals)|n\w*steps"
     GRID = r"(?:[tx]|time)(?:s|eval|vec|vals|values|grid|points|list|arr|array|span|range)?|grid|mesh"
@@ -32,21 +35,45 @@ class Role(Enum):
     SLOPE = r"[fk][01]|f|dydx|dydt|dxdt|yp|ydot"
     TOLERANCE = r"\w*tol\w*|eps\w*|acc\w*|(?:h|dt)min|min(?:h|dt|step)"
     LARGEST = r"(?:h|dt)max|max(?:h|dt|step)"
+    SIZE = r"n|m|d|n?dim\w*|n(?:um)?(?:of)?(?:eq\w*|var\w*)|size"
+    OUTPUT = r"[yux]|[yux]?(?:out|output|new|next|results?)|sol\w*"
     OTHER = ""
 
 
 # Parameters that show what kind of method it is.
 _HISTORY = re.compile(r"\w*(?:prev|previous|hist|history|nm1|minus1)\w*")
-_SECOND_STATE = ({"x", "v"}, {"q", "p"}, {"r", "v"}, {"pos", "vel"}, {"position", "velocity"}, {"x", "p"})
+_SECOND_STATE = (
+    {"x", "v"},
+    {"q", "p"},
+    {"r", "v"},
+    {"pos", "vel"},
+    {"position", "velocity"},
+    {"x", "p"},
+    {"y", "dy"},
+)
 # Each reading is tried by a call, which takes about a millisecond.
 _MOST_READINGS = 60
+# Many assignments lack a state or a step size, so far more of them are kept than readings.
+_BEAM = 3000
+# The roles that several parameters may have, and what each further one adds to a reading's rank.
+_REPEATED = {None: 0, Role.OTHER: 0, Role.TOLERANCE: 0, Role.Y: 2, Role.T: 2}
+_ENDS = {Role.END, Role.GRID, Role.SPAN}
 
 
 class Reading(NamedTuple):
-    """One way to call a function: the roles of its parameters, and of the globals that stand for any."""
+    """One way to call a function: the roles of its parameters, and of the globals that stand for any.
+
+    A function that `loops` chooses the number of its steps itself.
+    """
 
     parameters: dict[str, Role]
     globals: dict[str, Role]
+    loops: bool = False
+
+    @property
+    def states(self) -> int:
+        """The parameters that hold the state. If there are several, each is one component."""
+        return sum(role is Role.Y for role in self.parameters.values())
 
     @property
     def roles(self) -> set[Role]:
@@ -55,7 +82,7 @@ class Reading(NamedTuple):
     @property
     def is_integrator(self) -> bool:
         """Whether it takes many steps."""
-        return bool(self.roles & {Role.END, Role.COUNT, Role.GRID, Role.SPAN})
+        return self.loops or bool(self.roles & {Role.END, Role.COUNT, Role.GRID, Role.SPAN})
 
 
 def plain_function(function: Any) -> Any:
@@ -79,25 +106,35 @@ def readings(function: Any, name: str) -> list[Reading]:
     parameters, source = parameters_of(function), _source(plain_function(function))
     choices = [_roles(each, source) for each in parameters]
     found: list[tuple[int, Reading]] = []
-    for ranked in islice(product(*map(enumerate, choices)), 200_000):
-        roles = {each.name: role for each, (_, role) in zip(parameters, ranked, strict=True) if role}
-        counts = Counter(roles.values())
-        single = all(count == 1 or role in (Role.OTHER, Role.TOLERANCE) for role, count in counts.items())
-        if (
-            single
-            and Role.Y in counts
-            and sum(role in counts for role in (Role.END, Role.GRID, Role.SPAN)) < 2
-        ):
-            rank = sum(place + 2 * (role is Role.OTHER) for place, role in ranked)
-            found += [
-                (rank + 3 * len(each), Reading(roles, each)) for each in _globals(function, set(counts))
-            ]
+    globals_for = cache(lambda given: list(_globals(function, given)))
+    only_prints = bool(re.search(r"\b(?:for|while)\b", source)) and not re.search(r"return +\S|yield", source)
+    for rank, assigned in _assignments(choices):
+        if Role.Y in assigned:
+            roles = {each.name: role for each, role in zip(parameters, assigned, strict=True) if role}
+            for each in globals_for(frozenset(roles.values())):
+                found.append((rank + 3 * len(each), reading := Reading(roles, each)))
+                if only_prints and not reading.is_integrator:
+                    found.append((rank + 3 * len(each), reading._replace(loops=True)))
     if not found:
         raise InputError(
             f"Cannot tell how to call {name}({', '.join(each.name for each in parameters)}). It needs f, a "
             "state and a step size: wrap it in a function step(f, t, y, h)."
         )
     return [reading for _, reading in sorted(found, key=lambda pair: pair[0])[:_MOST_READINGS]]
+
+
+def _assignments(choices: list[list[tuple[int, Role | None]]]) -> list[tuple[int, tuple[Role | None, ...]]]:
+    """The likeliest ways to give each parameter one of its roles, each with its rank, by a beam search."""
+    kept: list[tuple[int, tuple[Role | None, ...]]] = [(0, ())]
+    for options in choices:
+        longer = (
+            (rank + cost + _REPEATED.get(role, 0) * (role in earlier), (*earlier, role))
+            for rank, earlier in kept
+            for cost, role in options
+            if (role in _REPEATED or role not in earlier) and not (role in _ENDS and _ENDS & {*earlier})
+        )
+        kept = nsmallest(_BEAM, longer, key=itemgetter(0))
+    return kept
 
 
 def check_parameters(function: Any, name: str) -> None:
@@ -123,8 +160,8 @@ def _source(function: Any) -> str:
         return ""
 
 
-def _roles(parameter: inspect.Parameter, source: str) -> list[Role | None]:
-    """None leaves the parameter its default."""
+def _roles(parameter: inspect.Parameter, source: str) -> list[tuple[int, Role | None]]:
+    """Each role with its cost, which is 0 for the likeliest. None leaves the parameter its default."""
     name, optional = parameter.name, parameter.default is not parameter.empty
     spelled = name.lower().replace("_", "")
     roles = [role for role in Role if role.value and re.fullmatch(role.value, spelled)]
@@ -137,7 +174,7 @@ def _roles(parameter: inspect.Parameter, source: str) -> list[Role | None]:
     if re.search(rf"(?<![\w.])(?<!def ){name}\s*\(", source) and not (
         optional and parameter.default is not None
     ):
-        roles = [Role.F]
+        return [(0, Role.F), (3, None if optional else Role.OTHER)]
     if optional:
         tuning = (Role.TOLERANCE, Role.LARGEST, Role.SLOPE, Role.F)
         needed = [
@@ -147,11 +184,14 @@ def _roles(parameter: inspect.Parameter, source: str) -> list[Role | None]:
             or (role is Role.F and callable(parameter.default) and Role.F.name.lower() == spelled[:1])
         ]
         needed = roles[:1] if roles[:1] == [Role.F] and not parameter.default else needed
-        return [*needed, None]
-    return [*roles, Role.OTHER, *(() if roles else (Role.Y, Role.F, Role.H, Role.T, Role.COUNT))]
+        return list(enumerate([*needed, None]))
+    if len(re.findall(rf"\b{name}\b", source)) == 1 and "locals()" not in source:
+        return [*enumerate(roles), (0, Role.OTHER)]  # it is never used
+    guesses = () if roles else (Role.Y, Role.H, Role.F, Role.T, Role.COUNT)
+    return [*enumerate(roles), (len(roles) + 2, Role.OTHER), *enumerate(guesses, 3)]
 
 
-def _globals(function: Any, given: set[Role]) -> Iterator[dict[str, Role]]:
+def _globals(function: Any, given: frozenset[Role]) -> Iterator[dict[str, Role]]:
     """The ways to find f and h among the function's globals, where it has no parameter for them."""
     inner = plain_function(function)
     loaded = Counter(global_names(inner) if isinstance(inner, FunctionType) else ())

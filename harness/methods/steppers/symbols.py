@@ -26,6 +26,7 @@ MIXES_COMPONENTS = (
 )
 _NEEDS_H = "adds a slope to a state. Is a factor h missing"
 _EXTRA_H = "has a factor h too many, or the time for a factor. Does f's result already include h"
+_NO_VALUE = "uses an argument whose value is not known. Give it a default, or wrap the function"
 _OTHER_SPACING = "takes a step whose size is not the spacing of the times that it was given"
 
 
@@ -171,6 +172,8 @@ class Nonlinear(Symbol):
     site: Site | None
 
     def refusal(self, name: str) -> NotRungeKuttaError:
+        if self.reason == _NO_VALUE:
+            return NotRungeKuttaError(f"Cannot read a method from {name}: {self.site or 'it'} {self.reason}.")
         end = "?" if self.reason in (_NEEDS_H, _EXTRA_H) else "."
         return NotRungeKuttaError(f"{name} is not a Runge-Kutta step: {self.site or 'it'} {self.reason}{end}")
 
@@ -228,6 +231,8 @@ def _apply(sign: str, function: Callable[[Any, Any], Any], x: Any, y: Any) -> An
         return 0.0
     if isinstance(x, Nonlinear) or isinstance(y, Nonlinear) or sign not in "+-*/":
         return nonlinear(value.real, x, y)
+    if any(isinstance(each, float) and math.isnan(each) for each in (x, y)):
+        return nonlinear(value, reason=_NO_VALUE)
     if isinstance(x, Component) or isinstance(y, Component):
         return _sum(sign, x, y, value) if sign in "+-" else _product(sign, x, y, value)
     return _time(sign, x, y, value)

@@ -1,6 +1,6 @@
 """Running a step function on symbols, and finding its result and its error estimate among what it returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from types import FrameType
 from typing import Any
@@ -10,7 +10,8 @@ import numpy as np
 from harness.errors import assume
 from harness.methods.expression import H
 from harness.methods.program import MAX_STAGES
-from harness.methods.steppers.calling import SCALE, STEP, Caller, EndlessError, supervised
+from harness.methods.steppers.arguments import SCALE
+from harness.methods.steppers.calling import STEP, Caller, EndlessError, supervised
 from harness.methods.steppers.copies import SymbolCopier
 from harness.methods.steppers.signature import Role
 from harness.methods.steppers.symbols import (
@@ -45,6 +46,12 @@ class TracedStep:
     error: Node | None
     evaluations: dict[Node, Time | None]
     is_returned: bool = True
+
+    def with_negated_error(self) -> "TracedStep":
+        assert self.error is not None
+        negated = self.trace.node("-", (self.error,), -self.error.weight, -self.error.c, is_slope=False)
+        negated.site = self.error.site
+        return replace(self, error=negated)
 
 
 @dataclass
@@ -124,6 +131,9 @@ def trace_step(caller: Caller, name: str, keeps_repeats: bool = False) -> Traced
         if isinstance(each, Component) and each.node is not u:
             indices.setdefault(each.node, set()).add(each.index)
     vectors = [node for node, found in indices.items() if len(found) == size]
+    if reading.is_integrator and returned[0] is None and not vectors:
+        # It only prints or plots, so its result is the last state that it computed.
+        vectors = [node for node in trace.nodes.values() if _is_solution(node)][-1:]
     choose = _first_of_many if reading.is_integrator else _only_step
     if (step := choose(trace, vectors, recorder.evaluations, u)) is not None:
         return step
