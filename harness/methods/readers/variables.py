@@ -237,7 +237,9 @@ def _filled(arrays: dict[str, Any], sparse: set[str]) -> dict[str, Any]:
         return found
     A = list(map(_as_list, found["A"]))
     weights = {role: value for role, value in found.items() if role in ("b", "bhat", "b2", "e", "e_coarse")}
-    s = max((len(value[0] if _is_matrix(value) else value) for value in weights.values()), default=0)
+    s = max(
+        (len(_as_list(value[0] if _is_matrix(value) else value)) for value in weights.values()), default=0
+    )
     if "b" not in found and len(A) == s and _sums_to(A[-1], 1):
         assume("It has no b, so the last row of A was taken as b (first same as last).")
         found["b"] = weights["b"] = dense(A[-1], s)

@@ -181,6 +181,7 @@ def test_npz_may_hold_text(tmp_path):
         ("0.5\n(1.0) 2\n1/6 2/3 1/6", "Line 2.*negative"),
         ("0.5\n-1\n2\n1/6\n2/3\n", "5 numbers"),
         ("", "no coefficients"),
+        ("a[2,1] = 1\nb[1] = 1//2\nb[2] = 1//2\ne[1] = -1//2\ne[2] =\nb//2", "one row or one column"),
     ],
 )
 def test_bad_files_are_refused_with_the_reason(read, text, message):
