@@ -1,6 +1,5 @@
 """`harness improve`: write a method again with less roundoff."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,6 +19,7 @@ def command(
     *,
     given: dict[str, Any],
     black_box: options.BlackBox = False,
+    verbose: options.Verbose = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the file if it is there.")] = False,
     as_json: options.Json = False,
 ) -> None:
@@ -37,24 +37,8 @@ def command(
     path = None if out is None else export(found.scheme, out, overwrite=overwrite)
 
     def readable() -> Any:
-        from rich.console import Group
-        from rich.text import Text
+        from harness.reporting.text.improvement import describe_improvement
 
-        from harness.reporting.text.terminal import cell, grid
-
-        table = found.candidates.drop(columns=["predicted_floor", "outcome", "global_error"])
-        table = table.astype({"steps": "Int64", "predicted_steps": "Int64"})
-        table = table.dropna(axis="columns", how="all").astype(object)
-        table = table.where(table.notna(), None).replace(math.inf, "fails")
-        outcomes = found.candidates["outcome"]
-        if (stopped := outcomes.notna() & (outcomes != "completed")).any():
-            table.loc[stopped, "steps"] = outcomes[stopped]
-        table = table.rename(columns={"operations": "ops", "registers": "work_vectors"})
-        header = [name.replace("_", "\n") for name in table.columns]
-        written = [Text(cell(f"Wrote {path}" + ", unchanged" * (not found.improved)))] if path else []
-        ranking = grid(header, table.itertuples(index=False), digits=2)
-        # Without its margins it fits 80 columns.
-        ranking.show_edge = ranking.pad_edge = False
-        return Group(ranking, "", Text(cell(str(found))), *written)
+        return describe_improvement(found, path, verbose)
 
     emit(as_json, {**found.to_dict(), "file": path}, readable)

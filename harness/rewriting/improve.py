@@ -65,30 +65,49 @@ class Improvement:
         names += ["unavoidable_floor", "unavoidable_roundoff"]
         return {
             **{name: getattr(self, name) for name in names},
+            "answer": self.answer,
             "summary": str(self),
             "settings": self.settings.to_dict(),
             "candidates": self.candidates.to_dict("records"),
         }
 
-    def __str__(self) -> str:
+    @property
+    def answer(self) -> str:
+        """The result in one sentence."""
+        if not self.improved:
+            return (
+                f"There is nothing to gain: no rewriting of {self.method} halves its roundoff or its steps "
+                f"on {self._where}."
+            )
+        if self.gain == math.inf:
+            verb, gain = "reach", "the end, which it does not as written,"
+        elif self.gain and self.gain > WORTHWHILE:
+            verb, gain = "make", f"{float(f'{self.gain:.2g}'):,.10g} times less roundoff"
+        else:
+            verb, gain = ("take", "under half the steps") if self.gain else ("make", "no roundoff")
+        does = f"{verb}{'es' if verb == 'reach' else 's'}" if self.confirmed else f"is predicted to {verb}"
+        return f"Rewritten ({self.rewriting}), {self.method} {does} {gain} on {self._where}."
+
+    @property
+    def _where(self) -> str:
+        steps = self.settings.steps
+        accuracy = f"in {steps:,} steps" if steps else f"at {self.settings.tolerance:g}"
+        return f"{'the stand-in ' * (not self.confirmed)}{self.problem} {accuracy}"
+
+    @property
+    def details(self) -> list[str]:
+        """The sentences behind the answer: both outcomes, the cost, and what no rewriting can remove."""
         rows = self.candidates.set_index("rewriting")
         old, new = rows.loc[AS_WRITTEN].to_dict(), rows.loc[self.rewriting].to_dict()
-        steps = self.settings.steps
-        where = f"{self.problem} " + (f"in {steps:,} steps" if steps else f"at {self.settings.tolerance:g}")
-        place = f"On {where}" if self.confirmed else f"On the stand-in {where}"
-        said = [f"{place}, {self.method} as written {self._outcome_text(old)}."]
+        said = [f"As written it {self._outcome_text(old)}."]
         if self.improved:
-            said.append(f"Rewritten ({self.rewriting}), it {self._outcome_text(new)}.")
-            if self.gain and 1 < self.gain < math.inf:
-                said.append(f"That is {float(f'{self.gain:.2g}'):,g} times less roundoff.")
+            said.append(f"Rewritten, it {self._outcome_text(new)}.")
             said.append(
                 f"A step takes {new['operations']:,} operations per unknown in place of "
                 f"{old['operations']:,}, and {new['registers']:,} work vectors in place of "
                 f"{old['registers']:,}."
             )
             said += self._cheaper(new)
-        else:
-            said.append("There is nothing to gain: no rewriting halves its roundoff or its steps.")
         if self.unavoidable_roundoff:
             floor = f" and a floor near {self.unavoidable_floor:.0e}" if self.unavoidable_floor else ""
             said.append(
@@ -97,13 +116,17 @@ class Improvement:
             )
             if (new["roundoff_error"] or math.inf) * WORTHWHILE < self.unavoidable_roundoff:
                 said.append("Errors can cancel in one run, as here; expect that size at other settings.")
-        return " ".join(said)
+        return said
+
+    def __str__(self) -> str:
+        return " ".join([self.answer, *self.details])
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
         table = self.candidates.to_html(index=False, na_rep="", float_format="{:.3g}".format)
-        return f"<p>{escape(str(self))}</p>{table}"
+        more = f"<p>{escape(' '.join(self.details))}</p>{table}"
+        return f"<p>{escape(self.answer)}</p><details><summary>More</summary>{more}</details>"
 
     def _cheaper(self, chosen: dict[Any, Any]) -> list[str]:
         """One run's error is one draw, so a far cheaper scheme with a like prediction deserves a mention."""
