@@ -25,7 +25,7 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace results that are
 
 
 class _Setting(NamedTuple):
-    """The flag of a field of `Settings`. With an `axis`, its metavar in a sweep, it may be repeated there."""
+    """The flag of a field of `Settings`. `axis` is its metavar in a sweep, where it may be repeated."""
 
     kind: type
     help: str
@@ -63,7 +63,7 @@ _SETTINGS = {
     "rounding": _Setting(
         str, "How operations round: nearest, stochastic, up, down or zero. [default: nearest]", "MODE"
     ),
-    "seed": _Setting(int, "Seed of stochastic rounding. [default: 0]", "N"),
+    "seed": _Setting(int, "Seed of stochastic rounding. [default: 0]", "A[..B]"),
     "fma": _Setting(bool, "Add the products in each line by fused multiply-adds."),
     "f_precision": _Setting(str, "Precision in which f is evaluated. [default: the working one]", "NAME"),
     "clock": _Setting(str, "exact, or accumulated for t += h. [default: exact]", "NAME"),
@@ -96,9 +96,15 @@ def with_settings(*, omit: Collection[str] = (), axes: bool = False) -> Callable
 
 
 def _flag(name: str, setting: _Setting, axes: bool) -> inspect.Parameter:
+    # A list of atol is one per component, so it is no axis.
+    repeats = axes and name != "atol"
     metavar = setting.axis if axes else None
-    kind: Any = list[str] if metavar else setting.kind
-    annotation = Annotated[kind | None, Option(help=setting.help, metavar=metavar)]
+    kind: Any = setting.kind if not repeats else list[bool] if setting.kind is bool else list[str]
+    if repeats and metavar is None and setting.kind is not bool:
+        metavar = "NAME" if setting.kind is str else "A[..B]"
+    spelled = name.replace("_", "-")
+    names = [f"--{spelled}/--no-{spelled}"] if repeats and setting.kind is bool else []
+    annotation = Annotated[kind | None, Option(*names, help=setting.help, metavar=metavar)]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 

@@ -2,14 +2,18 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
 from harness.cli import options
 from harness.cli.output import emit, progress
 
+if TYPE_CHECKING:
+    from harness.studies.results import Results
+
 _INTERRUPTED = 130
+_NOT_KEYWORDS = ("as_json", "verbose", "given")
 _Many = list[str] | None
 
 
@@ -30,6 +34,7 @@ def command(
     ] = None,
     jobs: Annotated[int | None, Option(help="Worker processes. [default: one per core]")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    verbose: options.Verbose = False,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
@@ -41,14 +46,29 @@ def command(
     With --out, the same command goes on where it was stopped, and a larger study runs only what is new.
     """
     # Every parameter but these is a keyword of `sweep`.
-    keywords = {name: value for name, value in locals().items() if name not in ("as_json", "given")} | given
+    keywords = {name: value for name, value in locals().items() if name not in _NOT_KEYWORDS} | given
 
+    from harness.reporting.text.findings import Overview
     from harness.reporting.text.sweep import describe_sweep
+    from harness.studies.folder import keeping_claims
+
+    with keeping_claims():
+        results, reused = _swept(keywords)
+        overview, report = Overview(results), None
+        if out is not None:
+            from harness.reporting.html.report import REPORT, write_page
+
+            write_page(overview)
+            report = out / REPORT
+    data = {"answer": overview.answer, **results.to_dict(), "reused": reused, "out": out, "report": report}
+    emit(as_json, data, lambda: describe_sweep(results, report, verbose, overview))
+
+
+def _swept(keywords: dict[str, Any]) -> tuple["Results", int]:
+    """The results, and how many of the runs were there already."""
     from harness.studies.sweep import sweep
 
-    if out is not None:  # before the sweep, so that the report takes the folder's lock as the sweep drops it
-        from harness.reporting.html.report import write_report
-
+    out = keywords["out"]
     counts: list[int] = []
     with progress("Sweeping") as advance:
 
@@ -60,14 +80,11 @@ def command(
                 advance(done / total)
 
         try:
-            results = sweep(**keywords, progress=show)
+            return sweep(**keywords, progress=show), counts[0]
         except (KeyboardInterrupt, OSError) as error:
             if counts and out is not None:
-                again = "the same command" + (" without --overwrite" if overwrite else "")
+                again = "the same command" + (" without --overwrite" if keywords["overwrite"] else "")
                 print(f"Stopped. The finished runs are in {out}: {again} goes on.", file=sys.stderr)
             if isinstance(error, OSError):
                 raise
             raise Exit(_INTERRUPTED) from None
-    report = None if out is None else write_report(out)
-    data = {**results.to_dict(), "reused": counts[0], "out": out, "report": report}
-    emit(as_json, data, lambda: describe_sweep(results, report))

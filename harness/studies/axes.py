@@ -1,5 +1,4 @@
-"""The values along a sweep's axes, from contextlib import suppress
-from numbers, lists and ranges."""
+"""The values along a sweep's axes, from numbers, lists and ranges."""
 
 import math
 import re
@@ -48,7 +47,10 @@ def axis(name: str, value: Any) -> list[Any]:
         return split(value)
     for item in listed(value):
         if kind is float and isinstance(item, str) and re.search(r"(^|[\s,]|\.\.)\d+,\d", item):
-            raise InputError(f"{name} = {quoted(item)} may hold a decimal comma. Write 1.5e-8, with a point.")
+            raise InputError(
+                f"{name} = {quoted(item)} may hold a decimal comma. Write 1.5e-8 with a point, or give two "
+                "values one by one."
+            )
     expand = _powers_of_ten if kind is float else _whole_numbers
     ranges = [_ends(name, item, kind) for item in split(value)]
     return [each for ends in ranges for each in (ends if len(ends) == 1 else expand(name, *ends))]

@@ -6,9 +6,10 @@ import re
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from harness.errors import InputError
 from harness.files import write_file
@@ -29,6 +30,14 @@ _INSIDE = {
     EARLIER: r"\d+/(manifest\.json|summary\.csv)",
 }
 OVERWRITE_ADVICE = "Choose another folder, or replace them with --overwrite (overwrite=True)."
+
+
+class _Claims(NamedTuple):
+    stack: ExitStack
+    folders: set[Path]
+
+
+_KEPT: ContextVar[_Claims] = ContextVar("kept")
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -73,6 +82,10 @@ def claimed(folder: Path) -> Iterator[None]:
     from filelock import FileLock, Timeout
 
     stored_manifest(folder)
+    kept = _KEPT.get(None)
+    if kept is not None and folder.resolve() in kept.folders:
+        yield
+        return
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -83,12 +96,22 @@ def claimed(folder: Path) -> Iterator[None]:
         raise InputError(
             f"Another harness command is writing in {folder}. Wait for it to end, or choose another folder."
         ) from error
-    with held:
+    with ExitStack() as own:
+        stack = own if kept is None else kept.stack
+        stack.enter_context(held)
+        stack.callback(shutil.rmtree, folder / _PARTIAL, ignore_errors=True)
         shutil.rmtree(folder / _PARTIAL, ignore_errors=True)
-        try:
-            yield
-        finally:
-            shutil.rmtree(folder / _PARTIAL, ignore_errors=True)
+        if kept is not None:
+            kept.folders.add(folder.resolve())
+        yield
+
+
+@contextmanager
+def keeping_claims() -> Iterator[None]:
+    """A folder that is claimed in the block stays so to its end: no other writer comes before the report."""
+    with ExitStack() as stack:
+        stack.callback(_KEPT.reset, _KEPT.set(_Claims(stack, set())))
+        yield
 
 
 def scratch(folder: Path) -> Path:

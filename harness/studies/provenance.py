@@ -16,7 +16,7 @@ from harness.version import __version__
 
 # No edit of these packages can change a number in a run.
 _NOT_NUMERICAL = ("cli", "reporting", "studies", "frontends", "rewriting")
-_NUMERICAL_LIBRARIES = ("gmpy2", "mpmath", "numpy", "numpy-quaddtype", "python-flint", "scipy")
+_NUMERICAL_LIBRARIES = ("gmpy2", "mpmath", "numpy", "python-flint", "scipy")
 
 
 def digest(*parts: Any) -> str:

@@ -68,6 +68,8 @@ def write_run(
             records.write(draft / f"{name}.parquet")
     pq.write_table(pa.table({"y": run.y_decimal, "y_reference": run.y_reference}), draft / "state.parquet")
     row, extra = run.summary(), dict(tables or {})
+    if (prediction := run.roundoff_prediction.table()) is not None:
+        extra.setdefault("prediction", prediction)
     if budget is not None:
         row["budget_unexplained"] = budget.unexplained
         extra.update(budget=budget.parts, budget_by_source=budget.by_source, budget_by_line=budget.by_line)

@@ -32,7 +32,12 @@ def test_a_saved_run_loads_with_every_bit(run):
     (row,) = results.summary.to_dict("records")
     known = {name: value for name, value in run.summary().items() if value is not None}
     assert {name: row[name] for name in known} == known
-    for name, table in {"steps": run.steps, "stages": run.stages, "extra": extra}.items():
+    for name, table in {
+        "steps": run.steps,
+        "stages": run.stages,
+        "extra": extra,
+        "prediction": run.roundoff_prediction.table(),
+    }.items():
         pd.testing.assert_frame_equal(results.table(row["run"], name), table, check_exact=True)
     assert results.table(row["run"], "state")["y_reference"].tolist() == run.y_reference
     assert results.table(row["run"], "budget") is None

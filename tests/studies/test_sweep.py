@@ -1,6 +1,7 @@
 import gc
 import json
 import shlex
+from contextvars import Context
 from pathlib import Path
 
 import pandas as pd
@@ -10,11 +11,19 @@ import harness
 from harness.errors import HarnessWarning, InputError
 from harness.solution import true_solution as truth
 from harness.studies.results import load, save
+from harness.studies.study import command_for, make_study
 from harness.studies.sweep import sweep
 
 pytestmark = pytest.mark.usefixtures("inline")
 
 SMALL = {"methods": ["bs32"], "problems": ["detest-a1"], "tol": [1e-2, 1e-3], "out": "o"}
+# With several components, a change of rounding is sure to show in one.
+FORCED = """y0, t_span = [0.75, 1.0, 1.25, 1.5], (0, 3.4)
+def f(t, y):
+    return [-t * x * x for x in y]
+def exact(t):
+    return [2 * x / (2 + x * t * t) for x in y0]
+"""
 DECAY = "y0, t_span = [1.0], (0, 1)\ndef f(t, y):\n    return [-{rate} * y[0] ** 2]\n"
 
 
@@ -234,7 +243,74 @@ def test_the_command_prints_tables_and_refuses_bad_input(cli):
     shown = cli("sweep", "s.toml")
     assert shown.status == 0
     assert "2 runs: 2 completed" in shown.out
-    assert "M·ε" in shown.out
+    assert shown.out.startswith(cli("sweep", "s.toml", "--json").json["answer"][:60])
+    assert "Floors" not in shown.out
+    assert "Floors" in cli("sweep", "s.toml", "--verbose").out
     refused = cli("sweep", "s.toml", "--tol", "-1", "--json")
     assert (refused.status, refused.out) == (2, "")
     assert "positive" in refused.err
+
+
+AXES = {
+    "iteration": ["newton", "fixed-point"],
+    "iteration_tol": [1e-3, 1e-9],
+    "rounding": ["up", "down"],
+    "seed": [1, 2],
+    "fma": [False, True],
+    "f_precision": ["float32", "float64"],
+    "clock": ["exact", "accumulated"],
+}
+
+
+@pytest.mark.parametrize("name", AXES)
+def test_an_option_of_run_is_an_axis_of_a_study_file(name):
+    method = "backward-euler" if name.startswith("iteration") else "ssp33"
+    shared = {"record": "end", "steps": 7} | ({"rounding": "stochastic"} if name == "seed" else {})
+    Path("p.py").write_text(FORCED)
+    study = {"methods": [method], "problems": ["p.py"], name: AXES[name], **shared}
+    Path("s.toml").write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in study.items()))
+    results = sweep("s.toml")
+    first, last = results.summary.to_dict("records")
+    assert [first[name], last[name]] == AXES[name]
+    assert not results.table(first["run"], "state").equals(results.table(last["run"], "state"))
+    alone = harness.run(method, "p.py", **shared, **{name: last[name]}).summary()
+    assert name == "rounding" or alone["predicted_roundoff"] > 0
+    assert (alone["solver_error"] is None) == (method == "ssp33")
+    assert all(pd.isna(last[key]) if value is None else last[key] == value for key, value in alone.items())
+
+
+def test_the_command_repeats_every_setting(cli, monkeypatch):
+    study = {"methods": "bs32", "problems": "detest-a1", "tol": 1e-3, "first_step": [0.1, 0.2], **AXES}
+    typed = []
+
+    def only_read(_path, options):
+        typed.append(make_study(None, options))
+        raise InputError("Nothing is run.")
+
+    monkeypatch.setattr("harness.studies.sweep.make_study", only_read)
+    assert "Nothing is run" in cli(*shlex.split(command_for(None, study, None))[1:]).err
+    assert typed == [make_study(None, study)]
+    assert len(typed[0].settings) == 2 ** (len(AXES) + 1)
+
+
+def test_a_resumed_stochastic_sweep_agrees_with_one_made_at_once(assert_same_tables):
+    study = SMALL | {"tol": 1e-1, "rounding": "stochastic", "precision": "float32"}
+    sweep(**study, seed=2)
+    resumed, whole = sweep(**study, seed="1..3"), sweep(**study | {"out": "whole"}, seed="1..3")
+    assert_same_tables(resumed, whole)
+    assert resumed.summary["roundoff_error"].nunique() == 3
+
+
+def test_a_second_sweep_is_refused_until_the_first_has_its_report(cli, monkeypatch):
+    refusals = []
+
+    def second_sweep():
+        with pytest.raises(InputError, match="Another harness command") as refusal:
+            sweep(**SMALL)
+        refusals.append(refusal)
+
+    # An empty context knows nothing of the first sweep's claim, as another process would not.
+    monkeypatch.setattr("harness.reporting.html.report.write_page", lambda _: Context().run(second_sweep))
+    assert cli("sweep", "--method", "bs32", "--problem", "detest-a1", "--tol", 1e-2, "--out", "o").status == 0
+    assert len(refusals) == 1
+    assert len(sweep(**SMALL).summary) == 2
