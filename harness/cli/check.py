@@ -52,6 +52,7 @@ def command(
             time_limit=time_limit,
             remedies=remedies,
             budget=budget,
+            curves=out is not None,
             output_to_stderr=as_json,
             on_progress=show,
         )

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from harness.errors import InputError
-from harness.frontends.result import TIME_LIMIT, Check
+from harness.frontends.result import TIME_LIMIT, Check, Options
 from harness.frontends.script_process import PROGRESS, REQUEST, RESULT, Request
 
 # The new process finds this very package, wherever it lies, and leaves no trace of that in its sys.path.
@@ -27,6 +27,7 @@ def check(
     time_limit: float = TIME_LIMIT,
     remedies: bool = True,
     budget: float | None = None,
+    curves: bool = False,
     output_to_stderr: bool = False,
     on_progress: Callable[[str], None] | None = None,
 ) -> Check:
@@ -38,17 +39,16 @@ def check(
         time_limit: A solve is stopped after so many seconds, and the script with it.
         remedies: Whether to run the remedies, to verify them.
         budget: The CPU seconds for one true solution; 10 by default.
+        curves: Whether each entry also gets the `curves` for a plot.
         output_to_stderr: Send what the script prints to standard error.
         on_progress: Is called several times a second with what is being done.
     """
-    for name, value in (("time limit", time_limit), ("budget", budget)):
-        if value is not None and not value > 0:
-            raise InputError(f"The {name} is a positive number of seconds, not {value:g}.")
+    options = Options(time_limit, remedies, budget, curves)
     if not Path(script).is_file():
         raise InputError(f"There is no file {script}. Give the path of a Python script.")
     if Path(script).suffix == ".ipynb":
         raise InputError(f"{script} is a notebook. Put `with harness.watch() as solves:` around its solves.")
-    request = Request(str(script), [str(each) for each in arguments], time_limit, remedies, budget)
+    request = Request(str(script), [str(each) for each in arguments], options)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / REQUEST).write_bytes(pickle.dumps(request))

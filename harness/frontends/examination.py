@@ -7,6 +7,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 
 from harness.diagnosis.diagnose import diagnose_solve
 from harness.diagnosis.result import Cause
-from harness.frontends.result import CheckedSolve
+from harness.frontends.result import CheckedSolve, Options
 from harness.frontends.sampling import Place
 from harness.problems.calls.interception import hidden
 from harness.problems.calls.observed import Observed
@@ -27,7 +28,7 @@ from harness.text import jsonable
 
 # The CPU time for the calls from one place, in budgets of one true solution: for the sample and for failures.
 _SAMPLE_BUDGETS, _FAILURE_BUDGETS = 0.3, 3.0
-_PLOTTED_NUMBERS = 4000
+_PLOTTED_NUMBERS, _PLOTTED_DIGITS = 4000, 4
 _FIGURES = ("max_error", "correct_digits", "wrong", "headline")
 
 
@@ -46,11 +47,9 @@ class Measured(NamedTuple):
         return not self.solve.succeeded, self.accuracy.wrong, -math.inf if digits is None else -digits
 
 
-def checked(
-    place: Place, remedies: bool, seconds: float | None, on_progress: Callable[[str], None]
-) -> CheckedSolve:
+def checked(place: Place, options: Options, on_progress: Callable[[str], None]) -> CheckedSolve:
     """Measure a sample of the calls and those that failed, within a budget, and diagnose the worst."""
-    sample = place.sample()
+    sample, remedies, seconds = place.sample(), options.remedies, options.budget
     if stuck := [number for number, solve in sample.items() if solve.is_stuck]:
         where = defined_at(sample[stuck[0]].call.fun)
         return _unexamined(
@@ -69,7 +68,8 @@ def checked(
             explanation, details = str(found), found.to_dict()
         except Exception as error:
             explanation, details = _no_cause(worst.accuracy.headline, _own_fault("seeking the cause", error))
-        return _result(place, measured, worst, explanation, details)
+        result = _result(place, measured, worst, explanation, details)
+        return replace(result, curves=_curves(worst)) if options.curves else result
 
 
 def _measure_sample(
@@ -129,12 +129,12 @@ def _result(
         headline=accuracy.headline,
         explanation=explanation,
         details=jsonable(details | {"accuracy": accuracy.to_dict()}),
-        curves=_curves(worst),
     )
 
 
 def _curves(measured: Measured) -> dict[str, Any]:
-    solve, accuracy, true = measured.solve, measured.accuracy, measured.accuracy.solution
+    _, solve, reference, accuracy = measured
+    true = accuracy.solution
     curves = {"step_t": solve.step_t, "sizes": accuracy.sizes, "error": accuracy.error}
     if true is None or not len(accuracy.t):
         return curves | {"t": solve.step_t, "y": solve.step_y, "true_t": np.empty(0), "true": np.empty(0)}
@@ -143,7 +143,8 @@ def _curves(measured: Measured) -> dict[str, Any]:
     mesh = true.mesh if len(true.mesh) > 1 else np.array([solve.call.t_span[0], accuracy.t[-1]])
     times = np.interp(np.linspace(0, len(mesh) - 1, min(most, 8 * len(mesh) + 200)), range(len(mesh)), mesh)
     times = times[solve.call.direction * times <= solve.call.direction * accuracy.t[-1]]
-    values = measured.reference.unknowns(measured.reference.again(true, times).floats)
+    until = solve.call.direction * np.max(solve.call.direction * true.times)
+    values = reference.unknowns(reference.values(times, _PLOTTED_DIGITS, until=until).floats)
     return curves | {"t": accuracy.t, "y": accuracy.y, "true_t": times, "true": values}
 
 

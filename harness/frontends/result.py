@@ -4,8 +4,11 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
+from numbers import Real
 from pathlib import Path
 from typing import Any
+
+from harness.errors import InputError
 
 # The seconds after which one solve counts as hanging: long enough for a million evaluations of a small f.
 TIME_LIMIT = 30.0
@@ -17,6 +20,21 @@ NO_SOLVE = (
     "  harness diagnose FILE.py:FUNCTION PROBLEM --tol 1e-6\n"
     "PROBLEM is a name from `harness problems`, or a file that defines f(t, y), y0 and t_span."
 )
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords that `check` and `watch` share."""
+
+    time_limit: float = TIME_LIMIT
+    remedies: bool = True
+    budget: float | None = None
+    curves: bool = False
+
+    def __post_init__(self) -> None:
+        for name, value in (("time limit", self.time_limit), ("budget", self.budget)):
+            if value is not None and not (isinstance(value, Real) and value > 0):
+                raise InputError(f"The {name} is a positive number of seconds, not {value!r}.")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -35,7 +53,7 @@ class CheckedSolve:
         headline: A sentence that says how many digits are right.
         explanation: The diagnosis in words, which begins with the headline.
         details: The keys of `harness diagnose --json`, and `accuracy`.
-        curves: For plots: `y` and its `error` at the times `t`, `true` at `true_t`, `step_t`, and `sizes`.
+        curves: If asked for: `y` and its `error` at the times `t`, `true` at `true_t`, `step_t`, and `sizes`.
     """
 
     file: str

@@ -17,7 +17,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from harness.frontends.result import Check
+from harness.frontends.result import Check, Options
 
 if TYPE_CHECKING:
     from harness.frontends.watching import Watch
@@ -33,9 +33,7 @@ class Request(NamedTuple):
 
     script: str
     arguments: list[str]
-    time_limit: float
-    remedies: bool
-    budget: float | None
+    options: Options
 
 
 class _AfterImport:
@@ -82,7 +80,7 @@ class _Session:
             from harness.frontends.watching import Watch
             from harness.problems.calls.interception import intercepted
 
-        self.watch = Watch(self.request.time_limit, self.request.remedies, self.request.budget)
+        self.watch = Watch(self.request.options)
         self.watch.on_progress = self.say
         self.undo.enter_context(intercepted(self.watch))
         done = threading.Event()

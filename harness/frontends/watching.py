@@ -7,8 +7,7 @@ from html import escape
 from typing import Any, overload
 from weakref import WeakKeyDictionary
 
-from harness.errors import InputError
-from harness.frontends.result import TIME_LIMIT, CheckedSolve, describe_solves
+from harness.frontends.result import TIME_LIMIT, CheckedSolve, Options, describe_solves
 from harness.frontends.sampling import Place
 from harness.problems.calls.answer import Status
 from harness.problems.calls.interception import intercepted
@@ -22,13 +21,8 @@ class Watch(Sequence[CheckedSolve]):
     An entry is examined when it is first read. `print` this for the answers in words.
     """
 
-    def __init__(
-        self, time_limit: float = TIME_LIMIT, remedies: bool = True, budget: float | None = None
-    ) -> None:
-        for name, value in (("time_limit", time_limit), ("budget", budget)):
-            if value is not None and not value > 0:
-                raise InputError(f"{name} is a positive number of seconds, not {value}.")
-        self._time_limit, self._remedies, self._budget = time_limit, remedies, budget
+    def __init__(self, options: Options) -> None:
+        self._options = options
         self._places: dict[tuple[str, int, str], Place] = {}
         self._checked: dict[int, tuple[int, CheckedSolve]] = {}
         self._running: WeakKeyDictionary[Observed, tuple[Place, int, float]] = WeakKeyDictionary()
@@ -45,7 +39,7 @@ class Watch(Sequence[CheckedSolve]):
                 key = call.file, call.line, call.solver
                 place = self._places.setdefault(key, Place(*key))
                 self._running[solve], self.latest = (place, place.add(solve), 0.0), solve
-            solve.limit.most_seconds = self._time_limit
+            solve.limit.most_seconds = self._options.time_limit
 
     def returned(self, solve: Observed) -> None:
         """For `intercepted`."""
@@ -82,7 +76,7 @@ class Watch(Sequence[CheckedSolve]):
             def progress(text: str) -> None:
                 self.on_progress(f"Solve {which + 1} of {len(self)}, line {place.line}: {text}")
 
-            self._checked[which] = self._returns, checked(place, self._remedies, self._budget, progress)
+            self._checked[which] = self._returns, checked(place, self._options, progress)
         return self._checked[which][1]
 
     def to_dict(self) -> dict[str, Any]:
@@ -101,7 +95,11 @@ class Watch(Sequence[CheckedSolve]):
 
 @contextmanager
 def watch(
-    *, time_limit: float = TIME_LIMIT, remedies: bool = True, budget: float | None = None
+    *,
+    time_limit: float = TIME_LIMIT,
+    remedies: bool = True,
+    budget: float | None = None,
+    curves: bool = False,
 ) -> Iterator[Watch]:
     """Check each call of `solve_ivp`, `odeint`, `ode` and `complex_ode` that the block makes.
 
@@ -111,6 +109,7 @@ def watch(
         time_limit: A solve is stopped after so many seconds, and the block ends with a `TimeoutError`.
         remedies: Whether to run the remedies, to verify them.
         budget: The CPU seconds for one true solution; 10 by default.
+        curves: Whether each entry also gets the `curves` for a plot.
 
     >>> from scipy.integrate import solve_ivp
     >>> with watch() as solves:
@@ -118,7 +117,7 @@ def watch(
     >>> round(solves[0].correct_digits), solves[0].cause
     (3, 'none')
     """
-    solves = Watch(time_limit, remedies, budget)
+    solves = Watch(Options(time_limit, remedies, budget, curves))
     try:
         with intercepted(solves):
             yield solves

@@ -10,7 +10,7 @@ from harness.arithmetic.base import Array, Floats
 from harness.errors import InputError
 from harness.solution.result import TrueValues
 from harness.solvers.events import EventErrors, compare_events
-from harness.solvers.reference import DIGITS, Reference
+from harness.solvers.reference import Reference
 from harness.solvers.result import Accuracy
 from harness.solvers.solve import Solve
 from harness.solvers.wording import headline, remarks
@@ -20,6 +20,9 @@ __all__ = ["Accuracy", "measure"]
 _EPS = float(np.finfo(float).eps)
 # The true solution must be this much more accurate than an error, to give the error to 1%.
 _RESOLVED = 100
+# The digits asked of it, in turn. Each is the most that one of its levels of precision gives, but the first:
+# that shares the second's solves, and saves work between their steps.
+_DIGITS = (6, 9, 12, 15, 18, 21)
 # The most returned numbers that are compared. Of the steps and of the dense output, a quarter as many are.
 _MOST_NUMBERS, _FEWEST_TIMES = 400_000, 200
 # Where dense output is read in each step. Its error is a polynomial of low degree that vanishes at both ends.
@@ -45,13 +48,16 @@ def measure(solve: Solve, reference: Reference) -> Accuracy:
     >>> round(measure(run_call(call), Reference(call)).correct_digits)
     3
     """
+    if solve in reference.measured:
+        return reference.measured[solve]
     try:
         with np.errstate(all="ignore"):
             found = _measured(solve, reference)
     except InputError as error:
         found = _unknown(solve, str(error))
     notes = dict.fromkeys(filter(None, [*remarks(solve, found), *found.notes, *reference.warnings]))
-    return replace(found, headline=headline(solve, found), notes=tuple(notes))
+    reference.measured[solve] = replace(found, headline=headline(solve, found), notes=tuple(notes))
+    return reference.measured[solve]
 
 
 def _unknown(solve: Solve, reason: str, solution: TrueValues | None = None) -> Accuracy:
@@ -66,13 +72,14 @@ def _measured(solve: Solve, reference: Reference) -> Accuracy:
         return _unknown(solve, _UNREPEATABLE)
     steps = _evenly(len(solve.step_t), len(call.y0), _MOST_NUMBERS // 4)
     times, values, k = np.append(t, solve.step_t[steps]), np.concatenate([y, solve.step_y[steps]]), len(t)
-    # An error is often a hundred times less than the tolerance, and is wanted to two digits.
-    wanted = min(_asked(solve, np.nan_to_num(np.abs(y)).max(axis=0)).max() + 4, DIGITS[-1])
-    for digits in (digits for digits in DIGITS if digits >= wanted):
+    # An error is seldom under a tenth of the tolerance, and is wanted to two digits.
+    wanted = _asked(solve, np.nan_to_num(np.abs(y)).max(axis=0)).max() + 3
+    for digits in (digits for digits in _DIGITS if digits >= wanted):
         solution, true, error, uncertainty, sizes = _compare(solve, reference, times, values, digits)
         known = solution.known
-        largest, doubt = (np.max(x[:k][known[:k]] / sizes, initial=0.0) for x in (error, uncertainty))
-        if largest >= _RESOLVED * doubt or solution.limit is not None or solution.is_estimate:
+        found, doubt = (x[:k][known[:k]].max(axis=0, initial=0.0) for x in (error, uncertainty))
+        is_resolved = all((found / unit).max() >= _RESOLVED * (doubt / unit).max() for unit in (sizes, 1))
+        if is_resolved or solution.limit is not None or solution.is_estimate:
             break
 
     # No value is right where the true solution no longer exists, and no NaN is.

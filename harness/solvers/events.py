@@ -7,14 +7,8 @@ import numpy as np
 from harness.arithmetic.base import Floats
 from harness.solution.result import Root
 from harness.solvers.reference import Reference
+from harness.solvers.result import Occurrence
 from harness.solvers.solve import Solve, Status
-
-
-class Occurrence(NamedTuple):
-    """A time at which event function number `event` is zero."""
-
-    event: int
-    t: float
 
 
 class EventErrors(NamedTuple):

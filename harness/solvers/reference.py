@@ -15,6 +15,9 @@ from harness.problems.calls.posing import pose_call
 from harness.problems.problem import Problem
 from harness.solution.result import Event, Singularity, TrueValues
 from harness.solution.true_solution import true_values
+from harness.solvers.estimate import extended
+from harness.solvers.result import Accuracy
+from harness.solvers.solve import Solve
 
 # The budget for one true solution, in nominal CPU seconds.
 SECONDS = 10.0
@@ -27,14 +30,15 @@ class Reference:
 
     Attributes:
         warnings: What posing the problem has warned of.
+        measured: What `measure` has found for each solve.
     """
 
     def __init__(self, call: Call, seconds: float | None = None, problem: Problem | None = None) -> None:
         """`problem` is the call's own, where that is at hand."""
         self.call, self.seconds, self._problem = call, SECONDS if seconds is None else seconds, problem
         self.warnings: list[str] = []
+        self.measured: WeakKeyDictionary[Solve, Accuracy] = WeakKeyDictionary()
         self._seen: Any = None
-        self._digits: WeakKeyDictionary[TrueValues, int] = WeakKeyDictionary()
 
     @property
     def problem(self) -> Problem:
@@ -60,13 +64,10 @@ class Reference:
             true = true_values(
                 self.problem, times, digits=digits, seen=steps, seconds=self.seconds, **options
             )
-        self._digits[true] = digits
+            # LSODA locates no events, so with those the rest stays unchecked.
+            if true.limit == "budget" and not true.known.all() and not self.call.events:
+                return extended(true, self.call, np.asarray(steps, dtype=float), self.seconds / 2)
         return true
-
-    def again(self, earlier: TrueValues, times: Any) -> TrueValues:
-        """At other times, from the solves that gave the earlier values."""
-        until = float(self.call.direction * np.max(self.call.direction * earlier.times))
-        return self.values(times, self._digits[earlier], until=until)
 
     def with_events(self, until: float | None = None, digits: int = DIGITS[0]) -> TrueValues:
         """The true solution up to the first terminal event, with the `roots` of the call's events."""

@@ -1,13 +1,19 @@
 """The errors of a solve, and the digits that are right."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from harness.arithmetic.base import Array, Floats
 from harness.solution.result import Singularity, TrueValues
-from harness.solvers.events import Occurrence
+
+
+class Occurrence(NamedTuple):
+    """A time at which event function number `event` is zero."""
+
+    event: int
+    t: float
 
 
 def _empty() -> Floats:

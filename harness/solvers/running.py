@@ -33,7 +33,7 @@ def run_call(call: Call, *, evaluations: float = EVALUATIONS, seconds: float = S
     >>> run_call(solve_ivp_call(lambda t, y: y**2, (0, 2), [1.0])).message
     'Required step size is less than spacing between numbers.'
     """
-    limit, origin = WorkLimit(evaluations, seconds, _cpu_seconds), call.t_span[0] if call.t_shift else 0.0
+    limit, origin = WorkLimit(evaluations, seconds, cpu_seconds), call.t_span[0] if call.t_shift else 0.0
     plain = _with_plain_functions(call.copied(), origin)
     log, answers = StepLog(call.direction, [plain.t_span[0]], [call.y0]), []
     with hidden(), warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -79,7 +79,7 @@ def repeated(call: Call, answer: Answer, evaluations: int, seconds: float) -> So
     return replace(again, **_parts_of(answer), unrepeatable=gap)
 
 
-def _cpu_seconds() -> float:
+def cpu_seconds() -> float:
     """CPU time, so that a busy machine gives the same result. The second term ends an f that only waits."""
     return time.thread_time() + time.monotonic() / 20
 

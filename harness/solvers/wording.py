@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from harness.solvers.events import Occurrence
-from harness.solvers.result import Accuracy
+from harness.solvers.result import Accuracy, Occurrence
 from harness.solvers.solve import Solve, Status
 
 # The most unknowns, or times, that a sentence lists.

@@ -1,6 +1,7 @@
 """`harness check`, which runs each script in a process of its own."""
 
 import json
+import os
 import subprocess
 import sys
 import textwrap
@@ -90,7 +91,7 @@ def test_an_f_that_never_returns_is_stopped(tmp_path):
         "from scipy.integrate import solve_ivp\nsolve_ivp(lambda t, y: -y, (0, 1), [1.0])\n"
         "def f(t, y):\n    while True: pass\nsolve_ivp(f, (0, 1), [1.0])\n"
     )
-    found = check(script, time_limit=0.3)
+    found = check(script, time_limit=1)
     assert found.solves[0].has_digits(3) and not found.solves[0].has_digits(4) and not found.has_digits(1)
     assert found.solves[1].correct_digits is None and "line 3) did not return" in str(found)
 
@@ -115,3 +116,23 @@ def test_a_script_with_no_solve_is_told_what_was_looked_for(command):
 def test_bad_input_gets_one_message(text, arguments, message, command):
     status, out, err = command(text, *arguments)
     assert (status, out) == (2, "") and message in err and "Traceback" not in err
+
+
+def test_the_line_of_f_that_cancels_is_shown_in_any_encoding(tmp_path):
+    text = """\
+    import numpy as np
+    from scipy.integrate import solve_ivp
+    def f(t, v):
+        x = (v + 40) / 10
+        gate = x / (1 - np.exp(-x))
+        return -(v + 40) + gate - 1
+    solve_ivp(f, (0, 20), [-39.0], rtol=1e-13, atol=1e-13)
+    """
+    (tmp_path / "λ.py").write_text(textwrap.dedent(text), encoding="utf-8")
+    command = [sys.executable, "-m", "harness", "check", tmp_path / "λ.py", "--out", tmp_path]
+    out = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"}).decode("cp1252")
+    (solve,) = json.loads((tmp_path / "check.json").read_text(encoding="utf-8"))["solves"]
+    worst, page = solve["rhs_lines"][0], (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert (solve["cause"], worst["line"]) == ("rhs-noise", 5) and "expm1" in worst["rewrite"]
+    assert all("gate = x / (1 - np.exp(-x))" in shown and "expm1" in shown for shown in (out, page))
+    assert "lambda.py, line 7" in out

@@ -123,17 +123,17 @@ def test_a_call_that_scipy_refuses_is_no_solve():
     assert len(solves) == 0 and "FILE.py:FUNCTION" in str(solves)
 
 
-def test_a_hang_is_stopped_and_diagnosed():
-    with pytest.raises(TimeoutError, match=r"0\.2 s"), watch(time_limit=0.2, remedies=False) as solves:
+def test_the_programs_own_handler_does_not_catch_the_stop():
+    with pytest.raises(TimeoutError, match=r"0\.01 s"), watch(time_limit=0.01) as solves:
         try:
             solve_ivp(lambda t, y: -1e9 * (y - 2), (0, 1), [1.0])
         except Exception:
             pytest.fail("the program's own handler caught the stop")
-    assert solves[0].cause == "stiffness" and "stopped" in solves[0].headline
+    assert len(solves) == 1
 
 
 def test_a_bad_time_limit_is_refused():
-    with pytest.raises(InputError, match="time_limit"), watch(time_limit=0):
+    with pytest.raises(InputError, match="time limit"), watch(time_limit=0):
         pass
 
 

@@ -101,8 +101,9 @@ class Subject(ABC):
     @cached_property
     def accuracy(self) -> Accuracy:
         """A tighter solve is judged by the digits that the user asked for, and a looser one by its own."""
-        solve, asked = self.solve, self.original.call
-        solve = solve if self.original is self else _thinned(solve)
+        if self.original is self:
+            return measure(self.solve, self.reference)
+        solve, asked = _thinned(self.solve), self.original.call
         rtol, atol = np.maximum(asked.rtol, self.call.rtol), np.maximum(asked.atol, self.call.atol)
         return measure(replace(solve, call=replace(solve.call, rtol=rtol, atol=atol)), self.reference)
 

@@ -15,7 +15,7 @@ from harness.reporting.check.report import write_check_report
 
 @pytest.fixture(scope="module")
 def solves():
-    with watch() as watched:
+    with watch(curves=True) as watched:
         solve_ivp(lambda t, y: -y, (0, 1), [1.0])
         solve_ivp(lambda t, y: -y / 10 + 5 * (20 < t < 20.5), (0, 30), [0.0], method="LSODA")
     return tuple(watched)

@@ -1,30 +1,32 @@
-"""Failures from public bug reports, each as a script under `harness check`."""
+"""Failures from public bug reports, each as a script. `watch` checks them as the command does."""
 
-import json
 import math
-import os
-import subprocess
-import sys
+import runpy
 import textwrap
+from contextlib import suppress
 
+import numpy as np
 import pytest
+
+from harness.frontends.watching import watch
+
+pytestmark = pytest.mark.filterwarnings("ignore")
 
 _IMPORTS = "import numpy as np\nfrom scipy.integrate import odeint, solve_ivp\n"
 
 
 @pytest.fixture
-def checked(cli, tmp_path, monkeypatch):
+def checked(tmp_path):
     """The script's only solve. If it sets `error` from a closed form, `max_error` must match it."""
-    monkeypatch.chdir(tmp_path)
 
-    def run(text, *arguments):
-        text = _IMPORTS + textwrap.dedent(text)
-        has_error = "\nerror = " in text
-        text += "\nopen('error', 'w').write(str(np.abs(error).max()))" * has_error
-        (tmp_path / "script.py").write_text(text, encoding="utf-8")
-        (solve,) = cli("check", "script.py", "--json", *arguments or ["--no-remedies"]).json["solves"]
-        if has_error:
-            assert solve["max_error"] == pytest.approx(float((tmp_path / "error").read_text()), rel=0.01)
+    def run(text, remedies=False, **options):
+        script, names = tmp_path / "script.py", {}
+        script.write_text(_IMPORTS + textwrap.dedent(text), encoding="utf-8")
+        with suppress(TimeoutError), watch(remedies=remedies, **options) as solves:
+            names = runpy.run_path(str(script))
+        (solve,) = solves.to_dict()["solves"]
+        if "error = " in text:
+            assert solve["max_error"] == pytest.approx(np.abs(names["error"]).max(), rel=0.01)
         return solve
 
     return run
@@ -64,20 +66,12 @@ def test_the_problem_is_that_of_the_call(text, checked):
 
 def test_a_solve_that_hangs_is_stiffness(checked):
     text = "f, y0, t_span = 1e9, [1.0], (0, 1)\nsolve_ivp(lambda t, y: -f * (y - 2), t_span, y0)"
-    solve = checked(text, "--time-limit", "0.5")
+    solve = checked(text, remedies=True, time_limit=0.2)
     assert solve["cause"] == "stiffness" and any(remedy["verified"] for remedy in solve["remedies"])
 
 
-def test_the_answer_prints_in_an_encoding_that_lacks_its_symbols(tmp_path):
-    script = tmp_path / "λ.py"
-    script.write_text(_IMPORTS + "solve_ivp(lambda t, y: -y, (0, 1), [1.0])", encoding="utf-8")
-    command, env = [sys.executable, "-m", "harness", "check", script], {"PYTHONIOENCODING": "cp1252"}
-    out = subprocess.check_output(command, env=os.environ | env).decode("cp1252")
-    assert "lambda.py, line 3" in out and "digits are right" in out
-
-
 def test_steps_too_long_for_their_estimate(checked):
-    solve = checked("solve_ivp(lambda t, y: y**2 * np.cos(t + y), (0, 300), [0.2])", "--remedies")
+    solve = checked("solve_ivp(lambda t, y: y**2 * np.cos(t + y), (0, 300), [0.2])", remedies=True)
     (best,) = (remedy for remedy in solve["remedies"] if remedy["recommended"])
     assert (solve["cause"], solve["wrong"], best["verified"]) == ("loose-tolerance", True, True)
     assert solve["max_error"] > 0.14 - 0.106152 and best["digits"] >= 3
@@ -104,7 +98,7 @@ def test_a_wrong_sign_in_the_jacobian(checked):
     solve = checked("""
     f = lambda t, y: [y[1], 1000 * (1 - y[0]**2) * y[1] - y[0]]
     jac = lambda t, y: [[0, 1], [-2000 * y[0] * y[1] - 1, -1000 * (1 - y[0]**2)]]
-    solve_ivp(f, (0, 0.3), [2, 0], "BDF", rtol=1e-6, atol=1e-9, jac=jac)
+    solve_ivp(f, (0, 2), [2, 0], "BDF", rtol=1e-6, atol=1e-9, jac=jac)
     """)
     assert (solve["cause"], numbers(solve)["row"], numbers(solve)["column"]) == ("jacobian", 1, 1)
 
@@ -128,7 +122,11 @@ def test_a_component_below_atol(checked):
 
 
 def test_excess_work_at_a_pole(checked):
-    solve = checked("odeint(lambda x, t: 2 * x**2 - x, 0.51, np.linspace(0, 10, 101))")
+    solve = checked("""
+    t = np.linspace(0, 10, 101)
+    x = odeint(lambda x, t: 2 * x**2 - x, 0.51, t)[:, 0]
+    error = (x - 1 / (2 - 2 / 51 * np.exp(t)))[t < np.log(51)]
+    """)
     assert (solve["cause"], numbers(solve)["t"]) == ("singularity", pytest.approx(math.log(51), abs=1e-5))
     assert "Excess work" in solve["summary"]
 
@@ -161,19 +159,3 @@ def test_stability_sets_the_steps_of_a_short_solve(checked):
     error = s.y - s.t
     """)
     assert solve["cause"] == "stiffness"
-
-
-def test_the_line_of_f_that_cancels_is_shown(cli, checked, tmp_path):
-    text = """
-    def f(t, v):
-        x = (v + 40) / 10
-        gate = x / (1 - np.exp(-x))
-        return -(v + 40) + gate - 1
-    solve_ivp(f, (0, 20), [-39.0], rtol=1e-13, atol=1e-13)
-    """
-    (tmp_path / "gate.py").write_text(_IMPORTS + textwrap.dedent(text), encoding="utf-8")
-    out = cli("check", "gate.py", "--out", "report").out
-    (solve,) = json.loads((tmp_path / "report" / "check.json").read_text(encoding="utf-8"))["solves"]
-    worst, page = solve["rhs_lines"][0], (tmp_path / "report" / "report.html").read_text(encoding="utf-8")
-    assert (solve["cause"], worst["line"]) == ("rhs-noise", 6) and "expm1" in worst["rewrite"]
-    assert all("gate = x / (1 - np.exp(-x))" in shown and "expm1" in shown for shown in (out, page))
