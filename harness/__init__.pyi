@@ -10,6 +10,7 @@ from .analysis.implicit.solver_error import iteration_tolerance as iteration_tol
 from .analysis.implicit.solver_error import solver_gain as solver_gain
 from .analysis.polynomials import polynomials as polynomials
 from .analysis.regions.sets import Segment as Segment
+from .analysis.stage_limit import safe_stages as safe_stages
 from .analysis.summary import Analysis as Analysis
 from .analysis.summary import analyze as analyze
 from .blame.lines import blame_lines as blame_lines

@@ -33,7 +33,8 @@ from harness.analysis.regions.enclosures import short_tableau, stability_polynom
 from harness.analysis.regions.islands import peak_without_islands
 from harness.analysis.regions.level_points import Complexes
 from harness.analysis.spectrum import scaled_spectrum
-from harness.errors import HarnessWarning
+from harness.analysis.stage_limit import safe_stages
+from harness.errors import HarnessWarning, InputError
 from harness.methods.conditions import principal_error_norm
 from harness.methods.lookup import MethodLike, as_scheme
 from harness.methods.order import orders
@@ -95,6 +96,7 @@ class Analysis:
     """A method's amplification factors, stability and accuracy. `to_dict` gives what `--json` prints.
 
     `principal_error_norm` is None where the trees are too many. `spectrum_growth` is the largest |P(hλ)|.
+    `safe_stages` is the most that the method's family may take at the `rtol` given to `analyze`.
     The last fields are for implicit methods: `solver_gain` is the largest factor by which the iteration's
     error in a stage reaches the result, and `iteration_tol_factor` times the step tolerance is a sufficient
     iteration tolerance, on the spectrum if one is given and else on the left half of the region.
@@ -112,6 +114,7 @@ class Analysis:
     result: Maxima
     estimator: Maxima | None
     matrix: MatrixAmplification | None = None
+    safe_stages: int | None = None
     A_stable: bool = False
     L_stable: bool = False
     growth_at_infinity: float | None = None
@@ -145,6 +148,8 @@ class Analysis:
         """The main result in one sentence."""
         if self.matrix:
             return wording.matrix_answer(self.scheme, self.matrix)
+        if self.safe_stages is not None:
+            return wording.stage_limit_answer(self.scheme, self.safe_stages)
         return wording.answer(self.scheme, self.result.maxima, self._islands.get("left"))
 
     @cached_property
@@ -180,6 +185,9 @@ class Analysis:
             rows.append(
                 ("M_matrix", wording.number(self.matrix.M), "in the 2-norm, for the matrix times the step")
             )
+        if self.safe_stages is not None:
+            meaning = "the most stages at which one step's roundoff stays below rtol·max|y|"
+            rows.append(("safe_stages", f"{self.safe_stages:,}", meaning))
         embedded = "" if self.embedded_order is None else f" and embedded order {self.embedded_order}"
         stability = "; L-stable" if self.L_stable else "; A-stable" if self.A_stable else "; not A-stable"
         about = f"with {self.stages} stage{'s' * (self.stages > 1)}{embedded}"
@@ -206,7 +214,9 @@ class Analysis:
         if self.scheme.is_implicit:
             names += ["A_stable", "L_stable", "growth_at_infinity", "solver_gain", "iteration_tol_factor"]
         names += [
-            name for name in ("spectrum_growth", "solver_gain_spectrum") if getattr(self, name) is not None
+            name
+            for name in ("spectrum_growth", "solver_gain_spectrum", "safe_stages")
+            if getattr(self, name) is not None
         ]
         return {name: getattr(self, name) for name in names}
 
@@ -249,17 +259,26 @@ def analyze(
     spectrum: str | Path | ArrayLike | None = None,
     step: float | None = None,
     matrix: Any = None,
+    *,
+    rtol: float | None = None,
+    precision: str | int | None = None,
 ) -> Analysis:
     """M on every set, with the stability intervals, the SSP coefficient and the orders.
 
     `certify` adds proved bounds for M on the region and on its left half. `spectrum` (eigenvalues, or a text
     or `.npy` file of them) and `step` add the set of the points z = step*λ. `matrix` (dense, sparse, or a
     NumPy, Matrix Market or text file) and `step` add `M_matrix`, which holds for a non-normal matrix too.
+    For a stabilised method, `rtol` adds `safe_stages`, in float64 or the given `precision`.
 
     >>> analyze("ssp104")
     <Analysis of ssp104: 10 stages, order 4, M0 0.6, M_left 2.4, M_whole 2.4>
     """
     scheme, on_matrix = as_scheme(method), None
+    if rtol is None and precision is not None:
+        raise InputError("The precision matters only for the safe number of stages. Give rtol too.")
+    most = None if rtol is None else safe_stages(scheme.name, rtol, precision or "float64")
+    if most is not None and scheme != as_scheme(scheme.name):
+        raise InputError(f"A safe number of stages is known for the built-in {scheme.name} only.")
     z = None if spectrum is None and matrix is not None else scaled_spectrum(spectrum, step)
     if matrix is not None:
         # SciPy's sparse modules take longer to import than most analyses take.
@@ -288,6 +307,7 @@ def analyze(
         _maxima(scheme, "result", z, certify),
         _maxima(scheme, "error", z, certify) if scheme.has_estimator else None,
         on_matrix,
+        most,
         **(_implicit_figures(scheme, z) if scheme.is_implicit else {}),
     )
 

@@ -59,6 +59,13 @@ def matrix_answer(scheme: Scheme, found: "MatrixAmplification") -> str:
     return text + f"; its eigenvalues alone suggest {found.eigenvalue_M:.3g}."
 
 
+def stage_limit_answer(scheme: Scheme, most: int) -> str:
+    if most == 0:
+        return f"{scheme.name} is not safe at this precision and tolerance, nor is any member of its family."
+    verdict = "is safe" if scheme.stages <= most else "has too many stages"
+    return f"{scheme.name} {verdict} at this precision and tolerance: its family may take {most:,} stages."
+
+
 def matrix_notes(found: "MatrixAmplification") -> Iterator[str]:
     if found.growth > 1 + TOUCHING:
         stable = found.eigenvalue_growth is not None and found.eigenvalue_growth <= 1 + TOUCHING

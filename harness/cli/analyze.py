@@ -23,6 +23,13 @@ def command(
     step: Annotated[
         float | None, Option(metavar="H", help="The step size for --spectrum or --matrix.")
     ] = None,
+    rtol: Annotated[
+        float | None,
+        Option(help="For rkc, rkl and rkg: find the most stages that are safe."),
+    ] = None,
+    precision: Annotated[
+        str | None, Option(metavar="NAME", help="The working precision for --rtol. [default: float64]")
+    ] = None,
     lines: Annotated[bool, Option("--lines", help="Also give |Q_j| for every line.")] = False,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Folder for plots of the region and lines.")
@@ -36,7 +43,7 @@ def command(
 
     if out is not None:
         _check_folder(out, overwrite, matrix is not None)
-    found = analyze(method, certify, spectrum, step, matrix)
+    found = analyze(method, certify, spectrum, step, matrix, rtol=rtol, precision=precision)
     data = found.to_dict()
     if lines:
         data["by_line"] = found.by_line.reset_index().to_dict("records")

@@ -52,14 +52,14 @@ def stabilised_lines(family: str, order: int, s: int, damping: Exact = Fraction(
             "or a damping with fewer digits."
         )
     y, lines = stage_names(s), []
-    for j, row in enumerate(_coefficients(FAMILIES[family], order, s, w0), 2):
+    for j, row in enumerate(coefficients(FAMILIES[family], order, s, w0), 2):
         mu, nu, mu_f, gamma_f = map(to_fraction, row)
         states = [(1 - mu - nu, U), (mu, y[j - 1]), (nu, y[j - 2])]
         lines.append(Line(y[j].name, shu_osher_sum(states, [(mu_f, f(y[j - 1])), (gamma_f, f(U))])))
     return lines
 
 
-def _coefficients(family: Polynomials, order: int, s: int, w0: Any) -> Iterator[tuple[Any, Any, Any, Any]]:
+def coefficients(family: Polynomials, order: int, s: int, w0: Any) -> Iterator[tuple[Any, Any, Any, Any]]:
     """μ, ν, μ̃ and γ̃ for each stage after u."""
     slope, zero = family.recurrence(1)[0], mpq(0)
     C, dC, ddC = [mpq(1), slope * w0], [zero, slope], [zero, zero]

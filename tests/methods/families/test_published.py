@@ -1,4 +1,4 @@
-"""The tables against nodepy's copies."""
+"""The tables against nodepy's copies, and the drift that rounding them causes."""
 
 from functools import cache
 
@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import harness
+from experiments.families import drift
 from harness.methods.families.published import tables
 from harness.methods.tableau import tableau_of
 
@@ -35,3 +36,10 @@ def test_a_table_has_the_coefficients_that_nodepy_lists(theirs, ours):
     assert np.array(tableau.b, float) == pytest.approx(weights[theirs == "SS3"], **close)
     if tableau.e:
         assert np.abs(np.array(tableau.e, float)) == pytest.approx(abs(weights[0] - weights[1]), **close)
+
+
+def test_a_conserved_sum_drifts_by_the_rounded_weight_of_u():
+    # In float64, 1/3 + 2/3 = 1 − 2^-54 = 1 − ε/4.
+    assert (drift.predicted("ssp33@canonical"), drift.predicted("ssp33")) == (-0.25, 0)
+    measured = drift.history("ketcheson44", every=drift.STEPS)[-1] / drift.STEPS
+    assert measured == pytest.approx(drift.predicted("ketcheson44"), rel=0.05)

@@ -3,6 +3,7 @@ import pytest
 from scipy.special import eval_gegenbauer, eval_legendre
 
 import harness
+from experiments.families.stages import worst_roundoff
 from harness.analysis.amplification import line_gains
 from harness.analysis.regions.axes import real_interval
 
@@ -34,3 +35,44 @@ def test_the_first_order_polynomials_are_those_of_legendre_and_gegenbauer():
 def test_amplification_grows_like_s_and_its_sum_like_s_squared(family, largest, total):
     gains = line_gains(harness.scheme(f"{family}-200"), "origin")
     assert (gains.max() / 200, gains.sum() / 200**2) == pytest.approx((largest, total), abs=0.01)
+
+
+@pytest.mark.parametrize("family", ["rkc1", "rkc2:damping=2/13", "rkl2", "rkg1"])
+def test_the_safe_count_is_the_last_whose_gains_sum_to_less_than_the_tolerance_allows(family):
+    s, (stem, colon, option) = harness.safe_stages(family, 2e-5, "float32"), family.partition(":")
+    schemes = (harness.scheme(f"{stem}-{size}{colon}{option}") for size in (s, s + 1))
+    safe, unsafe = (2 * 2.0**-23 * (1 + line_gains(scheme, "origin").sum()) for scheme in schemes)
+    assert safe <= 2e-5 < unsafe
+
+
+def test_the_safe_count_grows_like_the_root_of_the_tolerance_over_eps():
+    # For Chebyshev's recurrence Q_j = s − j + 1, so 2ε·Σ Q_j = ε·s(s + 1).
+    assert 0.99 < harness.safe_stages("rkc1", 1e-6) / (1e-6 * 2**52) ** 0.5 < 1
+
+
+@pytest.mark.parametrize("family", ["rkc2", "rkl1"])
+def test_runs_meet_the_tolerance_at_the_safe_count_and_miss_it_at_three_times_that(family):
+    s = harness.safe_stages(family, 3e-5, "float32")
+    assert worst_roundoff(family, s, "float32") < 3e-5 < worst_roundoff(family, 3 * s, "float32")
+
+
+def test_analyze_says_whether_a_member_is_safe(cli):
+    command = "analyze", "rkc1-10", "--precision", "float32"
+    assert cli(*command, "--rtol", 1e-5, "--json").json["safe_stages"] == 8
+    assert cli(*command, "--rtol", 1e-5).out.startswith("rkc1-10 has too many stages")
+    assert cli(*command, "--rtol", 1e-4).out.startswith("rkc1-10 is safe")
+    assert cli(*command).status == 2
+
+
+@pytest.mark.parametrize(
+    ("family", "rtol", "cause"),
+    [
+        ("rk4", 1e-6, "is not one"),
+        ("rkl2-9@increment", 1e-6, "natural form"),
+        ("rkl2:damping=1", 1e-6, "no options"),
+        ("rkl2", 0, "between 0 and 1"),
+    ],
+)
+def test_no_safe_count_is_given_where_none_is_known(family, rtol, cause):
+    with pytest.raises(harness.InputError, match=cause):
+        harness.safe_stages(family, rtol)

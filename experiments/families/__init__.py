@@ -1,0 +1,1 @@
+"""Roundoff in the stabilised, low-storage and SSP families."""
