@@ -8,10 +8,17 @@ from pathlib import Path
 import pandas as pd
 
 import harness
-from experiments.benchmarks import analysis, arrays, scale, speed, workers
+from experiments.benchmarks import analysis, arrays, large_methods, scale, speed, workers
 
 OUT = Path("outputs/benchmarks")
-PARTS = {"speed": speed, "arrays": arrays, "scale": scale, "workers": workers, "analysis": analysis}
+PARTS = {
+    "speed": speed,
+    "arrays": arrays,
+    "scale": scale,
+    "workers": workers,
+    "analysis": analysis,
+    "methods": large_methods,
+}
 
 
 def main(names: list[str]) -> int:

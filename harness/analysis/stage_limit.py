@@ -15,7 +15,7 @@ from harness.text import split_options
 # The residual allowed for a stage, in units of ε·max|u|. Adding its two small slope terms can lose up to
 # ε/2 each, with the same sign in every stage. The other roundings vary in sign, and get as much again.
 _RESIDUAL = 2
-# Beyond this, Σ Q_j/s² changes by less than 1%, and it only falls.
+# Beyond this, Σ Q_j/s² falls by only about 1%. Holding it fixed errs on the safe side.
 _MOST_SUMMED = 500
 _NAME = re.compile(rf"({'|'.join(FAMILIES)})([12])(?:-(?:\d+|s))?")
 

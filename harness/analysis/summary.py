@@ -188,10 +188,13 @@ class Analysis:
         if self.safe_stages is not None:
             meaning = "the most stages at which one step's roundoff stays below rtol·max|y|"
             rows.append(("safe_stages", f"{self.safe_stages:,}", meaning))
+        if self.solver_gain is not None:
+            meaning = "the largest factor for the error that an iteration leaves in a stage"
+            rows.append(("solver_gain", wording.number(self.solver_gain), meaning))
         embedded = "" if self.embedded_order is None else f" and embedded order {self.embedded_order}"
         stability = "; L-stable" if self.L_stable else "; A-stable" if self.A_stable else "; not A-stable"
         about = f"with {self.stages} stage{'s' * (self.stages > 1)}{embedded}"
-        about += stability * self.scheme.is_implicit
+        about += f"; stage order {self.stage_order}{stability}" * self.scheme.is_implicit
         return [*rows, ("order", str(self.order), about)]
 
     @cached_property

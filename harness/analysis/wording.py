@@ -42,7 +42,7 @@ def answer(scheme: Scheme, maxima: Mapping[str, Amplification], without_islands:
         return f"{scheme.name} amplifies no rounding error inside a step: no line comes before its result."
     text = f"{scheme.name} multiplies an error made inside a step "
     if without_islands is None:
-        text += "without bound as |hλ| grows" if left.value == math.inf else f"by at most {left.value:.3g}"
+        text += "without bound as |hλ| grows" if left.value == math.inf else f"by up to {left.value:.3g}"
         text += f" (in line {line_place(scheme, left.line)})"
     else:
         text += f"by up to about {_rough(without_islands)}"
@@ -51,7 +51,7 @@ def answer(scheme: Scheme, maxima: Mapping[str, Amplification], without_islands:
 
 
 def matrix_answer(scheme: Scheme, found: "MatrixAmplification") -> str:
-    about = "about" if found.is_estimate else "at most"
+    about = "about" if found.is_estimate else "up to"
     text = f"On this matrix {scheme.name} multiplies an error made inside a step by {about} {found.M:.3g}"
     text += f" (in line {line_place(scheme, found.line)})" if found.line else ""
     if found.eigenvalue_M is None:
@@ -79,10 +79,10 @@ def solver_note(gain: float, factor: float) -> str:
             "The iteration's error in a stage reaches the result with a factor that grows like "
             "|hλ|, because f is evaluated after the solve. The form @recovered avoids that, where it exists."
         )
-    text = f"The iteration's error in a stage reaches the result with a factor of at most {gain:.3g}"
+    text = f"The iteration's error in a stage reaches the result with a factor of up to {gain:.3g}"
     if not 0 < factor < math.inf:
         return text + (", but the error estimate without bound." if factor == 0 else ".")
-    return text + f": solve the stages to {factor:.2g} times the step tolerance."
+    return text + f": solve the stages to {factor:.3g} times the step tolerance."
 
 
 def island_note(over: str, peak: Amplification, without_islands: float) -> str:

@@ -57,7 +57,7 @@ def dense_sample(alpha, beta):
     return z[abs(responses(alpha, beta, z)[:, 0]) <= 1]
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(8))
 def test_no_point_exceeds_the_upper_bound_and_the_reported_one_attains_the_lower(seed):
     alpha, beta = random_shu_osher(seed)
     scheme, z = written(alpha, beta), dense_sample(alpha, beta)

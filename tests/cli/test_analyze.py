@@ -26,7 +26,7 @@ def test_the_readable_tables(cli):
 
 def test_the_answer_comes_first_and_the_detail_only_when_asked(cli):
     out = cli("analyze", "euler-extrap-12").out
-    assert "at most 3.37e+05" in out.splitlines()[0] and "1.38e+05 however short" in out.splitlines()[0]
+    assert "up to 3.37e+05" in out.splitlines()[0] and "1.38e+05 however short" in out.splitlines()[0]
     assert "336910" not in out and len(out.splitlines()) < 14
 
 
@@ -45,15 +45,10 @@ def test_a_name_that_is_set_again_is_explained(cli, tmp_path):
     assert "S#2 is assignment number 2 to S" in cli("analyze", tmp_path / "m.rk").out
 
 
-def test_an_implicit_method(cli, tmp_path):
-    data = cli("analyze", "radau-3", "--certify", "--lines", "--out", tmp_path, "--json").json
-    assert [data[key] for key in ("stages", "order", "stage_order", "L_stable", "certified")] == [
-        3,
-        5,
-        3,
-        1,
-        1,
-    ]
+def test_an_implicit_method(cli):
+    data = cli("analyze", "radau-3", "--certify", "--lines", "--json").json
+    assert (data["stages"], data["order"], data["stage_order"]) == (3, 5, 3)
+    assert data["L_stable"] and data["certified"]
     assert (data["M_left"], data["solver_gain"]) == pytest.approx((1.48460881, 1))
     data = cli("analyze", "lobatto3b-3", "--json").json
     assert data["M_left"] is data["solver_gain"] is None
@@ -76,7 +71,7 @@ def test_plots_are_not_overwritten_unasked(cli, tmp_path):
     assert cli("analyze", "rk4", "--out", tmp_path).status == 2
     assert cli("analyze", "rk4", "--out", tmp_path / "region.png" / "inner").status == 2
     assert (tmp_path / "region.png").read_text() == "mine"
-    assert len(cli("analyze", "rk4", "--out", tmp_path, "--overwrite", "--json").json["files"]) == 4
+    assert len(cli("analyze", "radau-2", "--out", tmp_path, "--overwrite", "--json").json["files"]) == 4
     assert (tmp_path / "region.png").read_bytes().startswith(b"\x89PNG")
 
 

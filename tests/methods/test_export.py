@@ -5,13 +5,21 @@ import os
 import pytest
 
 from harness.errors import InputError
-from harness.methods.catalogue import SAMPLES
 from harness.methods.export import export
 from harness.methods.lookup import as_scheme
 
 
 @pytest.mark.parametrize(
-    "name", [*SAMPLES, "midpoint-extrap-6@neville", "rk4@compensated", "radau-3@butcher"]
+    "name",
+    [
+        "dp54",
+        "ck54",
+        "verner65",
+        "rkc2-5:damping=2/13",
+        "midpoint-extrap-6@neville",
+        "rk4@compensated",
+        "radau-3@butcher",
+    ],
 )
 @pytest.mark.parametrize("suffix", [".rk", ".json"])
 def test_an_exported_file_loads_as_the_same_scheme(tmp_path, name, suffix):

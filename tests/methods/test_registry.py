@@ -48,6 +48,8 @@ def stated_orders(name):
 
 @cache
 def every_form(name):
+    if "@" in name:
+        return [harness.scheme(name)]
     if name in TABULATED - IN_EVERY_FORM:
         return [harness.scheme(name, form) for form in ("natural", "differenced")]
     forms = [harness.scheme(name, form) for form in forms_of(name)]
@@ -102,7 +104,7 @@ def test_printed_and_loaded_again_it_runs_to_the_same_bits(name, tmp_path):
         )
 
 
-@pytest.mark.parametrize("name", [*SAMPLES, "euler-extrap-12"])
+@pytest.mark.parametrize("name", [*SAMPLES, "euler-extrap-12@natural"])
 def test_residuals_weighted_by_Q_add_up_to_the_one_step_error(name):
     """The paper's central identity, on y' = λy, with Q_j in exact arithmetic and a 192-bit reference."""
     rate, problem, wide = Fraction(-7, 10), harness.problem("linear:lambda=-0.7,t_end=1"), Mpfr(192)
