@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 import harness
-from experiments.benchmarks import analysis, arrays, large_methods, scale, speed, workers
+from experiments.benchmarks import analysis, arrays, large_methods, scale, speed, true_solution, workers
 
 OUT = Path("outputs/benchmarks")
 PARTS = {
@@ -17,6 +17,7 @@ PARTS = {
     "scale": scale,
     "workers": workers,
     "analysis": analysis,
+    "true_solution": true_solution,
     "methods": large_methods,
 }
 

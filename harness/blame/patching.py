@@ -63,7 +63,7 @@ def with_edits(
     y0 = to_floats(problem.initial(FLOAT64))
     y0, span = y0.view(complex) if problem.is_complex else y0, [float(t) for t in problem.t_span]
     posed = from_function(function, span, y0, args=args, name=problem.name, vectorized=user.vectorized)
-    return replace(problem, fingerprint=posed.fingerprint, rhs=posed.rhs, batches=False)
+    return replace(problem, fingerprint=posed.fingerprint, rhs=posed.rhs)
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:

@@ -94,7 +94,8 @@ def true_values(
 
 def _in_high_precision(task: Task, times: Sequence[Fraction], digits: float, budget: Budget) -> TrueValues:
     """Pairs of solves, with more digits until they agree well enough or the next would not fit the budget."""
-    level, stiff, best = _level_for(digits + 1), False, None
+    # Errors add up over the steps. Where many digits are asked for, a few more cost less than a third solve.
+    level, stiff, best = _level_for(digits + max(1, digits // 10)), False, None
     while True:
         coarse, fine = _pair(task, Level(level), Level(level + _STEP), stiff, budget)
         found = compare(coarse, fine, times, digits, budget)

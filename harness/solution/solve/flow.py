@@ -17,6 +17,9 @@ from harness.solution.solve.work import step_cost
 # Newton's iteration stops at this share of the least error allowed in any component. Unlike the usual rule,
 # this one allows the many iterations that the long steps of a high order need.
 _NEWTON_SHARE = 1e-3
+# A solve with no switch seldom takes fewer steps. If so many repay the engine's start, it takes the first one
+# too, and no Python code need be written for a scheme of hundreds of stages.
+_USUAL_STEPS = 20
 
 
 class Flow:
@@ -31,6 +34,8 @@ class Flow:
         self.cost, self._ran_in_python = self._costs.compiled, False
         kind = Stepper if stiff or arithmetic.dtype is not object else CompiledStepper
         self._stepper = kind(self._method.scheme, self.problem, arithmetic)
+        if isinstance(self._stepper, CompiledStepper) and not len(branch.sides):
+            self._stepper.engine.pays(_USUAL_STEPS)
         self._f, self._stepper.f = self._stepper.f, self._noting_calls
 
     def charge(self) -> float:

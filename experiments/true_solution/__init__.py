@@ -1,0 +1,1 @@
+"""Checks of the true solution against closed forms and published values."""
