@@ -35,15 +35,17 @@ class Kernel:
     constants: tuple[Exact, ...]
 
 
-def stage_nodes(program: Program) -> list[Exact]:
+@lru_cache(maxsize=64)
+def stage_nodes(program: Program) -> tuple[Exact, ...]:
     """The distinct c in t + c*h, in the order in which a kernel wants its times."""
-    return list(dict.fromkeys(program.values[j].time for j in program.evaluations))
+    return tuple(dict.fromkeys(program.values[j].time for j in program.evaluations))
 
 
-def time_slots(program: Program) -> list[int]:
+@lru_cache(maxsize=64)
+def time_slots(program: Program) -> tuple[int, ...]:
     """For each evaluation, which of those times it takes."""
     slot = {c: i for i, c in enumerate(stage_nodes(program))}
-    return [slot[program.values[j].time] for j in program.evaluations]
+    return tuple(slot[program.values[j].time] for j in program.evaluations)
 
 
 def inputs_of(expr: Operand) -> list[int]:

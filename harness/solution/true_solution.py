@@ -34,6 +34,8 @@ _STEP, _LOWEST = 3, 10
 _FLOAT_LEVELS = (11, 13)
 # The cost of a solve grows about like this power of its digits.
 _COST_EXPONENT = 2.5
+# The coarser solve of a pair may take this share of the work.
+_COARSE_SHARE = 0.3
 _KEPT_SOLVES = 8
 
 # Solutions by the problem's fingerprint, the time and the digits.
@@ -73,29 +75,41 @@ def true_values(
     task, exact_times = task_for(problem, times, until, events, seen)
     if problem.exact is not None and problem.spectrum is not None and not task.events:
         return closed_form_values(problem, exact_times, task.until, digits)
-    budget = Budget(WORK_LIMIT if seconds is None else seconds)
-    if budget.seconds <= 0:
+    seconds = WORK_LIMIT if seconds is None else seconds
+    if not seconds > 0:
         return _unknown(
             task, exact_times, "budget", "The true solution is not known: no work was allowed for it."
         )
+    if task.untraced and not estimate:
+        return _unknown(task, exact_times, "black-box", f"The true solution is not known: {task.untraced}.")
     if task.untraced:
-        found = _unknown(task, exact_times, "black-box", f"The true solution is not known: {task.untraced}.")
+        return _labelled(_estimate(task, exact_times, digits, Budget(seconds)), task)
+    if not estimate:
+        return _in_high_precision(task, exact_times, digits, Budget(seconds))
+    return _precise_or_estimate(task, exact_times, digits, seconds)
+
+
+def _precise_or_estimate(task: Task, times: Sequence[Fraction], digits: float, seconds: float) -> TrueValues:
+    """The solution in high precision, or a float64 estimate if that reaches the end or twice as far."""
+    budget = Budget(seconds * 2 / 3)
+    first = _remembered(task, Level(_first_level(digits)), False, _COARSE_SHARE * budget.left)
+    if first.limit == "budget":
+        # The finer solve would get no further, so the estimate is tried before it.
+        found, reached, left = None, float(first.time), seconds - 2.5 * first.cost
     else:
-        found = _in_high_precision(
-            task, exact_times, digits, Budget(budget.seconds * (2 / 3 if estimate else 1))
-        )
-        budget.seconds /= 3
-    if estimate and found.limit in ("black-box", "budget") and found.known_until != float(task.until):
-        rough = _estimate(task, exact_times, digits, budget)
-        if abs(rough.known_until - task.start) >= 2 * abs(found.known_until - task.start) or not rough.limit:
-            return _labelled(rough, task)
-    return found
+        found = _in_high_precision(task, times, digits, budget)
+        if found.limit != "budget" or found.known_until == float(task.until):
+            return found
+        reached, left = found.known_until, seconds - budget.seconds
+    rough = _estimate(task, times, digits, Budget(left))
+    if not rough.limit or abs(rough.known_until - task.start) >= 2 * abs(reached - task.start):
+        return _labelled(rough, task)
+    return found or _in_high_precision(task, times, digits, budget)
 
 
 def _in_high_precision(task: Task, times: Sequence[Fraction], digits: float, budget: Budget) -> TrueValues:
     """Pairs of solves, with more digits until they agree well enough or the next would not fit the budget."""
-    # Errors add up over the steps. Where many digits are asked for, a few more cost less than a third solve.
-    level, stiff, best = _level_for(digits + max(1, digits // 10)), False, None
+    level, stiff, best = _first_level(digits), False, None
     while True:
         coarse, fine = _pair(task, Level(level), Level(level + _STEP), stiff, budget)
         found = compare(coarse, fine, times, digits, budget)
@@ -119,13 +133,18 @@ def _in_high_precision(task: Task, times: Sequence[Fraction], digits: float, bud
         level = higher
 
 
+def _first_level(digits: float) -> int:
+    """Errors add up over the steps. Where many digits are wanted, a few more cost less than a third solve."""
+    return _level_for(digits + max(1, digits // 10))
+
+
 def _level_for(digits: float) -> int:
     return _LOWEST + _STEP * max(math.ceil((digits - _LOWEST) / _STEP), 0)
 
 
 def _pair(task: Task, rough: Level, finer: Level, stiff: bool, budget: Budget) -> tuple[Mesh, Mesh]:
     """The finer solve costs up to twice as much, and values between the steps need some work too."""
-    coarse = _remembered(task, rough, stiff, 0.3 * budget.left)
+    coarse = _remembered(task, rough, stiff, _COARSE_SHARE * budget.left)
     budget.spent += coarse.cost
     if coarse.limit == "budget":
         task = replace(task, until=coarse.time)

@@ -25,6 +25,8 @@ _CHEAP = ("input", "constant", "add", "subtract", "multiply", "divide", "negativ
 _ITERATIONS, _PER_ITERATION = 9, 2e-4
 # In float64, operations on a state of more components than this are done on whole arrays.
 _VECTORISED = 200
+# A float64 matrix product or transform is a library's, in which an operation costs this share of another.
+_IN_LIBRARY = 0.03
 
 
 @dataclass
@@ -54,7 +56,8 @@ class StepCost(NamedTuple):
 
 def step_cost(scheme: Scheme, arithmetic: Arithmetic, size: int, tape: Tape | None) -> StepCost:
     """An f with no tape counts as a short NumPy function."""
-    in_f = 400.0 + 10 * size if tape is None else sum(_operations(operation) for operation, _ in tape.steps)
+    in_maps = 1.0 if arithmetic.dtype is object else _IN_LIBRARY
+    in_f = 400.0 + 10 * size if tape is None else sum(_operations(name, in_maps) for name, _ in tape.steps)
     operations = scheme.stages * in_f + 2 * size * sum(len(value.terms) for value in scheme.program.values)
     words = words_for(arithmetic.bits)
     if arithmetic.dtype is object:
@@ -70,7 +73,7 @@ def step_cost(scheme: Scheme, arithmetic: Arithmetic, size: int, tape: Tape | No
     return StepCost(interpreted, min(compiled, interpreted))
 
 
-def _operations(operation: Operation) -> float:
+def _operations(operation: Operation, in_maps: float) -> float:
     if linear := map_of(operation):
-        return float(2 * linear.multiplications)
+        return 2 * linear.multiplications * in_maps
     return 1 if getattr(operation, "name", operation) in _CHEAP else _FUNCTION
