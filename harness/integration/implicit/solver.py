@@ -40,6 +40,9 @@ _SPARE_ITERATIONS = 50
 # Equal steps cannot be shortened, so at a rate above this the block is solved again by full Newton. That
 # starts from u: an iterate that has strayed can lead to a root that does not belong to the solution.
 _POOR_RATE = 0.5
+# The first guess is formed in float64. Extrapolating to a fivefold step magnifies its rounding twentyfold
+# for each node, so that with many more it has no correct digit.
+_MAX_GUESS_NODES = 8
 
 
 class StageSolver:
@@ -181,6 +184,8 @@ def _lagrange_weights(nodes: tuple[float, ...], targets: tuple[float, ...]) -> F
     # A node that all but repeats another, or 0, would magnify the errors in the stages.
     gap = 1e-3 * max(map(abs, nodes))
     kept = [x for j, x in enumerate(nodes) if all(abs(x - other) > gap for other in (0.0, *nodes[:j]))]
+    if len(kept) > _MAX_GUESS_NODES:
+        kept = [kept[round(k)] for k in np.linspace(0, len(kept) - 1, _MAX_GUESS_NODES)]
     weights = np.zeros((len(targets), len(nodes)))
     for x in kept:
         others = [other for other in (0.0, *kept) if other != x]
