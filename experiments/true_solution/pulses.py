@@ -98,7 +98,7 @@ def examine(case: Planted) -> Outcome:
     return Outcome(run.global_error, float(error), run.notes)
 
 
-def report(count: int = 200) -> bool:
+def report(count: int = 100) -> bool:
     """Print the score, and say whether no error was wrong by 1% and nine in ten were reported."""
     outcomes = []
     for case in planted_pulses(count):

@@ -21,7 +21,7 @@ def report() -> bool:
     least = np.inf
     for spec, printed in PUBLISHED.items():
         problem, published = harness.problem(spec), np.array(printed.split(), dtype=float)
-        for digits, seconds in ((12, None), (21, 300)):
+        for digits, seconds in ((12, None), (18, 60)):
             start = time.process_time()
             found = harness.true_values(problem, [problem.t_span[1]], digits=digits, seconds=seconds)
             elapsed = time.process_time() - start

@@ -11,7 +11,7 @@ from harness.arithmetic.base import Arithmetic, Floats, Number, State
 from harness.arithmetic.systems import FLOAT64
 from harness.engine import native
 from harness.engine.kernels import working_kernel
-from harness.engine.passes import Engine, operations
+from harness.engine.passes import Engine, Times, operations
 from harness.engine.rhs import schedule
 from harness.engine.words import MAX_WORDS, holds, in_range, join, split_all, words_for
 from harness.integration.kernel import stage_nodes
@@ -58,6 +58,19 @@ class CompiledStepper(Stepper):
                 error, coarse, *_ = *map(self.state, found[words:]), None, None
                 return Step(self.state(join(found[:words], self.arithmetic.bits)), error, coarse, None, None)
         return super().step(times, h, u, carry, keep, **more)
+
+    def results(self, times: Times, states: Sequence[State]) -> list[State | None]:
+        """Independent steps (t, h) from these states, all at once. None for one that `step` must take."""
+        if self._start is None or not self.engine.pays(len(times)):
+            return [None] * len(times)
+        words, shape = self._words, (-1, len(states), self.problem.size)
+        given = split_all([x for u in states for x in u], words).reshape(shape)
+        found = self.engine.steps(words, times, [given])[:, :words]
+        fits = in_range(found[:, 0], strictly=True) & ~np.isnan(found).any(axis=(1, 2))
+        return [
+            self.state(join(row, self.arithmetic.bits)) if fit and holds(u) else None
+            for row, fit, u in zip(found, fits, states, strict=True)
+        ]
 
 
 class CompiledWorkingStepper(Stepper):

@@ -1,16 +1,16 @@
 """The true solution from two solves of different order and tolerance, whose difference bounds its error."""
 
 import math
-from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 
-from harness.arithmetic.base import Floats, to_floats
+from harness.arithmetic.base import Array, Floats, to_floats, to_fraction
 from harness.solution.result import Limit, Root, Singularity, TrueValues
 from harness.solution.solve.dense import values_at
 from harness.solution.solve.mesh import Mesh
 from harness.solution.solve.work import Budget
+from harness.solution.task import rationals
 
 # The solves are also compared at this many of their steps. Two that have parted may meet again by chance.
 _PROBES = 48
@@ -21,23 +21,23 @@ _PARTED = 0.01
 _NEARBY = 0.03
 
 
-def compare(coarse: Mesh, fine: Mesh, times: Sequence[Fraction], digits: float, budget: Budget) -> TrueValues:
-    """The finer solve's values, as far as the coarser one confirms them."""
+def compare(coarse: Mesh, fine: Mesh, times: Array, digits: float, budget: Budget) -> TrueValues:
+    """The finer solve's values at these `rationals`, as far as the coarser one confirms them."""
     sign = fine.direction
     reach = sign * min(sign * coarse.time, sign * fine.time)
     probes, gaps, agreed = _probe(coarse, fine, reach)
     end = _common_end(coarse, fine, probes[agreed - 1])
     known_until = reach if agreed == len(probes) else probes[agreed - 1]
-    rows = [k for k, t in enumerate(times) if sign * t <= sign * known_until]
-    wanted = [times[k] for k in rows]
-    last = max((sign * t for t in wanted), default=sign * known_until)
+    rows = np.flatnonzero(sign * times <= rationals([sign * known_until]))
+    wanted, floats = times[rows], to_floats(times)
+    last = to_fraction(max(sign * wanted, default=sign * known_until))
     nodes, states = fine.points
     sizes = abs(states[[sign * t <= last for t in nodes]]).max(axis=0)
     found, found_error = values_at(fine, wanted, digits + 1, sizes, budget)
     check, _ = values_at(coarse, wanted, digits + 1, sizes, budget)
     with fine.arithmetic.active(), np.errstate(all="ignore"):
         gap = abs(to_floats(found - check))
-    after = np.searchsorted([sign * float(t) for t in probes], [sign * float(t) for t in wanted])
+    after = np.searchsorted([sign * float(t) for t in probes], sign * floats[rows])
     nearby = gaps[np.maximum(after - 1, 0)]
     values = np.full((len(times), len(sizes)), math.nan, dtype=found.dtype)
     uncertainty = np.full(values.shape, math.inf)
@@ -53,7 +53,7 @@ def compare(coarse: Mesh, fine: Mesh, times: Sequence[Fraction], digits: float, 
     limit, reason = _limit(coarse, fine, float(known_until), end, parted=agreed < len(probes))
     within = sign * (fine.time if limit in ("singularity", "terminal-event") else known_until)
     return TrueValues(
-        np.array([float(t) for t in times]),
+        floats,
         values,
         uncertainty,
         sizes,
@@ -76,7 +76,7 @@ def _probe(coarse: Mesh, fine: Mesh, reach: Fraction) -> tuple[list[Fraction], F
     count = sum(fine.direction * (t - reach) <= 0 for t in nodes)
     chosen = np.unique(np.linspace(0, count - 1, _PROBES).round().astype(int))
     probes, sizes = [nodes[k] for k in chosen], np.maximum.accumulate(abs(states))[chosen]
-    values, error = values_at(fine, probes, 4, sizes[len(sizes) // 2], Budget(math.inf))
+    values, error = values_at(fine, rationals(probes), 4, sizes[len(sizes) // 2], Budget(math.inf))
     with np.errstate(all="ignore"):
         gaps = np.maximum(abs(to_floats(values) - states[chosen]) - 10 * error, 0)
     allowed = _PARTED * sizes + coarse.atol / math.sqrt(coarse.level.tolerance)

@@ -7,9 +7,10 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import gmpy2
 import numpy as np
 
-from harness.arithmetic.base import Floats, to_floats, to_fraction
+from harness.arithmetic.base import Array, Floats, to_floats, to_fraction
 from harness.arithmetic.exact import approximate
 from harness.arithmetic.systems import FLOAT64
 from harness.errors import InputError
@@ -77,10 +78,15 @@ class Task:
             return sizes, max(min(span, float((sizes / slope).min())), 1e-250)
 
 
+def rationals(times: Iterable[Fraction | float]) -> Array:
+    """Exact times as an array of `mpq`, which is some twenty times as fast as `Fraction`."""
+    return np.fromiter(map(gmpy2.mpq, times), object)
+
+
 def task_for(
     problem: Problem, times: Iterable[Any], until: Any, events: Iterable[Event], seen: Iterable[float]
-) -> tuple[Task, list[Fraction]]:
-    """The task, and the times as exact numbers."""
+) -> tuple[Task, Array]:
+    """The task, and the times as `rationals`."""
     start, end = (Fraction(approximate(t, MAX_REFERENCE_BITS)) for t in problem.t_span)
     sign, ends = 1 if end >= start else -1, {float(start): start, float(end): end}
     low, high = sorted(ends) * (3 - len(ends))
@@ -93,8 +99,9 @@ def task_for(
             raise InputError(f"t = {float(t):g} is outside the span, {float(start):g} to {float(end):g}.")
         return ends[t] if isinstance(t, float) and t in ends else to_fraction(t)
 
-    exact_times = [exact(t) for t in times]
-    last = (max if sign > 0 else min)([*exact_times, *([] if until is None else [exact(until)])], default=end)
+    exact_times = rationals(t if isinstance(t, float) and low < t < high else exact(t) for t in times)
+    asked = [*exact_times, *rationals([] if until is None else [exact(until)])]
+    last = to_fraction((max if sign > 0 else min)(asked, default=end))
     problem, untraced = detached(problem), _why_untraced(problem, start)
     posed = tuple(_posed(event, problem) for event in events)
     blind = untraced or any(event.problem.black_box for event in posed)

@@ -2,14 +2,14 @@
 
 import math
 from collections import OrderedDict
-from collections.abc import Callable, Iterable, Iterator, MutableMapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, MutableMapping
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from harness.arithmetic.base import default_state, to_floats
+from harness.arithmetic.base import Array, default_state, to_floats, to_fraction
 from harness.arithmetic.systems import Mpfr
 from harness.errors import InputError
 from harness.problems.problem import Problem
@@ -74,7 +74,7 @@ def true_values(
         raise InputError(f"digits must be from 1 to {MAX_DIGITS}, not {digits!r}.")
     task, exact_times = task_for(problem, times, until, events, seen)
     if problem.exact is not None and problem.spectrum is not None and not task.events:
-        return closed_form_values(problem, exact_times, task.until, digits)
+        return closed_form_values(problem, [*map(to_fraction, exact_times)], task.until, digits)
     seconds = WORK_LIMIT if seconds is None else seconds
     if not seconds > 0:
         return _unknown(
@@ -89,7 +89,7 @@ def true_values(
     return _precise_or_estimate(task, exact_times, digits, seconds)
 
 
-def _precise_or_estimate(task: Task, times: Sequence[Fraction], digits: float, seconds: float) -> TrueValues:
+def _precise_or_estimate(task: Task, times: Array, digits: float, seconds: float) -> TrueValues:
     """The solution in high precision, or a float64 estimate if that reaches the end or twice as far."""
     budget = Budget(seconds * 2 / 3)
     first = _remembered(task, Level(_first_level(digits)), False, _COARSE_SHARE * budget.left)
@@ -107,7 +107,7 @@ def _precise_or_estimate(task: Task, times: Sequence[Fraction], digits: float, s
     return found or _in_high_precision(task, times, digits, budget)
 
 
-def _in_high_precision(task: Task, times: Sequence[Fraction], digits: float, budget: Budget) -> TrueValues:
+def _in_high_precision(task: Task, times: Array, digits: float, budget: Budget) -> TrueValues:
     """Pairs of solves, with more digits until they agree well enough or the next would not fit the budget."""
     level, stiff, best = _first_level(digits), False, None
     while True:
@@ -169,7 +169,7 @@ def _solve(task: Task, level: Level, stiff: bool, seconds: float) -> Mesh:
     return Solver(task, level, stiff, seconds).run()
 
 
-def _estimate(task: Task, times: Sequence[Fraction], digits: float, budget: Budget) -> TrueValues:
+def _estimate(task: Task, times: Array, digits: float, budget: Budget) -> TrueValues:
     saved = max(_FLOAT_LEVELS[0] - max(math.ceil(digits) + 1, 8), 0)
     rough, finer = (Level(level - saved, in_float64=True) for level in _FLOAT_LEVELS)
     return compare(*_pair(task, rough, finer, False, budget), times, min(digits, rough.digits), budget)
@@ -184,9 +184,9 @@ def _labelled(found: TrueValues, task: Task) -> TrueValues:
     return replace(found, limit=found.limit or ("black-box" if task.untraced else "budget"), reason=reason)
 
 
-def _unknown(task: Task, times: Sequence[Fraction], limit: Limit, reason: str) -> TrueValues:
+def _unknown(task: Task, times: Array, limit: Limit, reason: str) -> TrueValues:
     values, sizes = np.full((len(times), task.problem.size), math.nan), np.zeros(task.problem.size)
-    floats, uncertainty = np.array([float(t) for t in times]), np.full(values.shape, math.inf)
+    floats, uncertainty = to_floats(times), np.full(values.shape, math.inf)
     return TrueValues(floats, values, uncertainty, sizes, "none", float(task.start), limit, reason)
 
 

@@ -111,7 +111,7 @@ def test_a_singularity_is_placed_where_the_true_solution_ends(f, y0, t_end, t, k
 
 
 def test_exponential_growth_past_float64_is_no_singularity():
-    found = true_values(harness.problem(lambda t, y: y, (0, 1000), [1.0]), digits=6)
+    found = true_values(harness.problem(lambda t, y: y, (0, 1000), [1e270]), digits=6)
     assert (found.limit, found.end) == ("overflow", None)
 
 

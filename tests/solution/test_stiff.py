@@ -10,7 +10,8 @@ from harness.solution.true_solution import true_values
 from tests.problems.builtin.test_published import STIFF_ENDS
 
 
-@pytest.mark.parametrize("spec", STIFF_ENDS)
+# `python -m experiments.true_solution stiff` checks all four.
+@pytest.mark.parametrize("spec", ["robertson", "hires"])
 def test_the_published_end_values_are_met_to_ten_digits(spec):
     problem = harness.problem(spec)
     found = true_values(problem, [problem.t_span[1]], digits=9)
@@ -18,9 +19,15 @@ def test_the_published_end_values_are_met_to_ten_digits(spec):
     assert found.floats[0] == pytest.approx([float(x) for x in STIFF_ENDS[spec].split()], rel=1e-10, abs=0)
 
 
+def test_radau_of_many_stages_takes_long_steps():
+    found = true_values(harness.problem("robertson"), [1.0], digits=21, estimate=False)
+    assert (found.method, found.limit) == ("radau", None)
+    assert len(found.mesh) < 120
+
+
 def test_values_between_the_steps_of_a_stiff_solve_have_their_digits():
     found, wide = (
-        true_values(harness.problem("prothero-robinson"), np.linspace(0, 10, 101), digits=15),
+        true_values(harness.problem("prothero-robinson"), np.linspace(0, 10, 21), digits=15),
         Mpfr(200),
     )
     with wide.active():

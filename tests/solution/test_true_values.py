@@ -74,18 +74,18 @@ def test_a_catalogue_grid_is_answered_by_its_closed_form():
     assert errors(found, lambda t: problem.exact(WIDE, t)).max() < 1e-20
 
 
-def lorenz(t_end):
-    return harness.problem(f"lorenz:t_end={t_end}")
-
-
-def test_digits_are_raised_until_a_chaotic_solution_is_known():
-    found, better = (true_values(lorenz(14), [14.0], digits=digits) for digits in (9, 20))
+def test_digits_are_raised_until_a_sensitive_solution_is_known():
+    """The last component is cos t, and every error in it grows like exp(5t)."""
+    problem = harness.problem(lambda t, y: [y[1], -y[0], 5 * (y[2] - y[0]) - np.sin(t)], (0, 4), [1, 0, 1])
+    found = true_values(problem, [4.0], digits=9)
     assert found.limit is None
-    assert abs(better.error_of(found.values)).max() <= found.uncertainty.max() < 1e-7
+    assert abs(found.floats[0, 2] - math.cos(4)) - 1e-15 <= found.uncertainty[0, 2] < 1e-9
 
 
 def test_a_chaotic_solution_is_withheld_from_where_two_solves_part():
-    found = true_values(lorenz(200), [5.0, 200.0], digits=6, seconds=4)
+    found = true_values(
+        harness.problem("lorenz:t_end=200"), [5.0, 200.0], digits=6, seconds=1.2, estimate=False
+    )
     assert found.limit == "sensitivity"
     assert 15 < found.known_until < 45
     assert found.known.tolist() == [True, False]
@@ -99,6 +99,29 @@ def test_a_solve_that_passes_the_work_limit_says_how_far_it_came():
     assert (found.limit, found.known.tolist()) == ("budget", [True, False])
     assert found.floats[0, 0] == pytest.approx(math.cos(10), abs=1e-11)
     assert "work limit" in found.reason
+
+
+def test_where_high_precision_is_too_costly_a_float64_estimate_is_labelled():
+    k, y0 = np.arange(129), np.cos(np.arange(256.0) ** 2)
+
+    def f(t, y):
+        return np.fft.irfft(-0.01 * k * np.fft.rfft(y))
+
+    found = true_values(harness.problem(f, (0, 10), y0), [10.0], seconds=0.6)
+    assert (found.is_estimate, found.limit) == (True, "budget")
+    assert "would pass the work limit" in found.reason
+    exact = np.fft.irfft(np.exp(-0.1 * k) * np.fft.rfft(y0))
+    assert abs(found.floats[0] - exact).max() <= found.uncertainty.max() < 1e-9
+
+
+def test_values_between_the_steps_do_not_depend_on_earlier_calls():
+    def values(t_end, *earlier):
+        problem = harness.problem(lambda t, y: [y[0] * np.cos(t)], (0, t_end), [1.0])
+        return [true_values(problem, times, until=-3.0) for times in (*earlier, np.linspace(0, -3, 500))][-1]
+
+    alone, after = values(-4), values(-5, np.linspace(-1, -2, 900), [-0.3])
+    assert np.array_equal(alone.floats, after.floats)
+    assert (abs(alone.floats[:, 0] - np.exp(np.sin(alone.times))) <= alone.uncertainty[:, 0] + 1e-15).all()
 
 
 def test_a_black_box_gets_a_labelled_estimate_that_uses_the_times_seen():

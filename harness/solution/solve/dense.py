@@ -1,15 +1,15 @@
 """The values of a solve between its steps: interpolated where that is accurate enough, else by a step."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Sequence
-from fractions import Fraction
 
+import gmpy2
 import numpy as np
 
 from harness.arithmetic.base import Array, Floats, to_floats
 from harness.solution.solve.mesh import Mesh, Segment
 from harness.solution.solve.work import Budget
+from harness.solution.task import rationals
 
 # Nodes of an interpolant. More gain little, since they lie further away.
 _STENCIL = 12
@@ -21,12 +21,10 @@ _MAX_ROUNDS = 8
 _FEW = 2
 
 
-def values_at(
-    mesh: Mesh, times: Sequence[Fraction], digits: float, sizes: Floats, budget: Budget
-) -> tuple[Array, Floats]:
+def values_at(mesh: Mesh, times: Array, digits: float, sizes: Floats, budget: Budget) -> tuple[Array, Floats]:
     """Values (k, n) to about so many digits of `sizes` (n,), and what interpolation adds to their error.
 
-    A time that the solve did not reach gets NaN, and an infinite error.
+    The times (k,) are `rationals`. One that the solve did not reach gets NaN, and an infinite error.
     """
     exact = mesh.arithmetic.dtype is object and (digits > _FLOAT_DIGITS or len(times) <= _FEW)
     values = np.full((len(times), len(sizes)), math.nan, dtype=object if exact else np.float64)
@@ -34,51 +32,53 @@ def values_at(
     if exact:
         values[:] = mesh.arithmetic.number(math.nan)
     goal = 10.0**-digits * sizes
-    sign, starts = mesh.direction, [mesh.direction * segment.times[0] for segment in mesh.segments]
-    groups: dict[int, list[int]] = {}
-    for row, t in enumerate(times):
-        if sign * t <= sign * mesh.time:
-            groups.setdefault(bisect_right(starts, sign * t) - 1, []).append(row)
+    sign, bounds = mesh.direction, rationals([*(segment.times[0] for segment in mesh.segments), mesh.time])
+    ahead = sign * times
+    reached = np.flatnonzero(ahead <= sign * bounds[-1])
+    segments = np.searchsorted(sign * bounds[:-1], ahead[reached], side="right") - 1
     with mesh.arithmetic.active(), np.errstate(all="ignore"):
-        for index, rows in groups.items():
-            wanted = [times[row] for row in rows]
-            values[rows], errors[rows] = _in_segment(mesh.segments[index], wanted, sign, exact, goal, budget)
+        for index in np.unique(segments):
+            rows, segment = reached[segments == index], mesh.segments[index]
+            values[rows], errors[rows] = _in_segment(segment, times[rows], sign, exact, goal, budget)
     return values, errors
 
 
 def _in_segment(
-    segment: Segment, times: list[Fraction], sign: int, exact: bool, goal: Floats, budget: Budget
+    segment: Segment, times: Array, sign: int, exact: bool, goal: Floats, budget: Budget
 ) -> tuple[Array, Floats]:
     def rows_of(states: Sequence[object]) -> Array:
         return np.array(states, dtype=object) if exact else to_floats(states)
 
-    arithmetic = segment.flow.arithmetic
-    nodes, states = list(segment.times), list(segment.states)
-    table, x, wanted = rows_of(states), arithmetic.array(nodes), arithmetic.array(times)
+    def rounded(rational: Array) -> Array:
+        return np.frompyfunc(gmpy2.mpfr, 1, 1)(rational) if is_wide else rational.astype(np.float64)
+
+    flow, is_wide = segment.flow, segment.flow.arithmetic.dtype is object
+    x, wanted = rounded(rationals(segment.times)), rounded(times)
+    states, table = np.fromiter(segment.states, object), rows_of(segment.states)
     values = np.empty((len(times), len(goal)), dtype=table.dtype)
     errors, todo = np.empty(values.shape), np.arange(len(times))
+    left = np.searchsorted(sign * x, sign * wanted, side="right") - 1
     for rounds_left in reversed(range(_MAX_ROUNDS)):
-        left = np.searchsorted(sign * x, sign * wanted[todo], side="right") - 1
         values[todo], errors[todo] = _interpolate(x, table, left, wanted[todo])
         failed = ~(errors[todo] <= goal).all(axis=1)
         todo, left = todo[failed], left[failed]
         direct = (np.bincount(left)[left] <= _FEW) | (rounds_left == 0)
-        for row, k in zip(todo[direct], left[direct], strict=True):
-            if budget.spend(segment.flow.cost):
-                state = rows_of([segment.flow.step(nodes[k], states[k], times[row])])[0]
-                segment.flow.charge()
-                if np.isfinite(to_floats(state)).all():
-                    values[row], errors[row] = state, 0.0
-        todo, halved = todo[~direct], np.unique(left[~direct])
-        if not len(todo) or not budget.spend(len(halved) * segment.flow.cost):
+        count = int(min(direct.sum(), max(budget.left, 0) / flow.cost))
+        rows, nodes = todo[direct][:count], left[direct][:count]
+        budget.spent += count * flow.cost
+        if count:
+            found = rows_of(flow.steps([*zip(x[nodes], states[nodes], wanted[rows], strict=True)]))
+            finite = np.isfinite(to_floats(found)).all(axis=1)
+            values[rows[finite]], errors[rows[finite]] = found[finite], 0.0
+        todo, (halved, which) = todo[~direct], np.unique(left[~direct], return_inverse=True)
+        if not len(todo) or not budget.spend(len(halved) * flow.cost):
             break
-        for k in halved[::-1]:
-            middle = segment.flow.rounded((nodes[k] + nodes[k + 1]) / 2)
-            states.insert(k + 1, segment.flow.step(nodes[k], states[k], middle))
-            nodes.insert(k + 1, middle)
-        added = halved + 1 + np.arange(len(halved))
-        table = np.insert(table, halved + 1, rows_of([states[k] for k in added]), axis=0)
-        x = np.insert(x, halved + 1, arithmetic.array([nodes[k] for k in added]))
+        middles = (x[halved] + x[halved + 1]) / 2
+        added = flow.steps([*zip(x[halved], states[halved], middles, strict=True)])
+        states = np.insert(states, halved + 1, np.fromiter(added, object))
+        table, x = np.insert(table, halved + 1, rows_of(added), axis=0), np.insert(x, halved + 1, middles)
+        beyond = wanted[todo] >= middles[which] if sign > 0 else wanted[todo] <= middles[which]
+        left = halved[which] + which + beyond
     rounding = 0.0 if exact else np.finfo(float).eps * abs(values)
     return values, np.where(np.isfinite(errors), errors + rounding, math.inf)
 

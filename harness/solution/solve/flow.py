@@ -1,15 +1,19 @@
 """Steps along one smooth branch of f, by the one stepper."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
+from functools import cached_property
 
-from harness.arithmetic.base import Arithmetic, Floats, Number, State, to_floats, to_fraction
+from harness.arithmetic.base import Arithmetic, Floats, Number, Rhs, State, to_floats, to_fraction
+from harness.arithmetic.systems import FLOAT64
 from harness.errors import InputError
 from harness.integration.auxiliary import restarted
 from harness.integration.compiled import CompiledStepper
 from harness.integration.integrator import Integrator
 from harness.integration.settings import Settings
 from harness.integration.stepper import Stepper
+from harness.shadow.errors import RHS_FAILURES
 from harness.solution.solve.branches import Branch
 from harness.solution.solve.schemes import Level
 from harness.solution.solve.work import step_cost
@@ -36,6 +40,7 @@ class Flow:
         self._stepper = kind(self._method.scheme, self.problem, arithmetic)
         if isinstance(self._stepper, CompiledStepper) and not len(branch.sides):
             self._stepper.engine.pays(_USUAL_STEPS)
+        self._taken: dict[tuple[Number, Number], State] = {}
         self._f, self._stepper.f = self._stepper.f, self._noting_calls
 
     def charge(self) -> float:
@@ -71,6 +76,19 @@ class Flow:
             except InputError:
                 return stepper.state([math.nan] * len(y))
 
+    def steps(self, starts: Sequence[tuple[Number, State, Number]]) -> list[State]:
+        """`step` for each (t, y, t_new), where y is this solve's state at t. None is taken twice."""
+        new = {(t, t_new): y for t, y, t_new in starts if (t, t_new) not in self._taken}
+        found: Sequence[State | None] = [None] * len(new)
+        if new and isinstance(self._stepper, CompiledStepper):
+            with self.arithmetic.active():
+                found = self._stepper.results([(t, t_new - t) for t, t_new in new], list(new.values()))
+        for ((t, t_new), y), y_new in zip(new.items(), found, strict=True):
+            self._taken[t, t_new] = (
+                self.step(to_fraction(t), y, to_fraction(t_new)) if y_new is None else y_new
+            )
+        return [self._taken[t, t_new] for t, _, t_new in starts]
+
     def slope(self, t: Fraction, y: State) -> State:
         """f at a point, and NaN where Python's floats raise."""
         with self.arithmetic.active():
@@ -78,6 +96,18 @@ class Flow:
                 return self._f(self.arithmetic.number(t), self._stepper.state(y))
             except ArithmeticError:
                 return self._stepper.state([math.nan] * len(y))
+
+    def float_slope(self, t: Fraction, y: State) -> State:
+        """f in float64, and NaN where that fails."""
+        with FLOAT64.active():
+            try:
+                return self._float_f(float(t), to_floats(y))
+            except (InputError, *RHS_FAILURES):
+                return [math.nan] * len(y)
+
+    @cached_property
+    def _float_f(self) -> Rhs:
+        return self.problem.rhs(FLOAT64)
 
     def rounded(self, t: Fraction) -> Fraction:
         """The nearest time that the arithmetic holds."""

@@ -1,7 +1,8 @@
 """Finding the first of some accepted steps in which a switch is crossed or something could hide."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -47,17 +48,20 @@ def first_objection(
     if not branches or not len(steps):
         return None
     reads = sorted({k for branch in branches for k in branch.reads})
-    slopes = [flow.slope(t, y) for t, y in zip(times, states, strict=True)] if reads else []
     third = {k: _third_point(flow, times, states, k) for k in steps.tolist()} if reads else {}
 
-    def samples(chosen: Array, convert: Callable[[Sequence[Number]], Array]) -> tuple[Array, Array, Array]:
+    @cache
+    def slope(k: int, precise: bool) -> State:
+        return (flow.slope if precise else flow.float_slope)(times[k], states[k])
+
+    def samples(chosen: Array, precise: bool) -> tuple[Array, Array, Array]:
+        convert = wide.array if precise else _floats
         start, h = convert([times[k] for k in chosen]), convert([times[k + 1] - times[k] for k in chosen])
         t = start[:, None] + h[:, None] * NODES
         if not reads:
             return t, np.zeros((len(noise), 1, 1), dtype=t.dtype), np.zeros(len(chosen), dtype=bool)
-        ends, rates = (
-            np.array([[convert(x[k + j]) for k in chosen] for j in (0, 1)]) for x in (states, slopes)
-        )
+        ends = np.array([[convert(states[k + j]) for k in chosen] for j in (0, 1)])
+        rates = np.array([[convert(slope(k + j, precise)) for k in chosen] for j in (0, 1)])
         ends, rates = ends.transpose(0, 2, 1), rates.transpose(0, 2, 1) * h
         extra, place = (
             np.array([convert(third[k][1]) for k in chosen]).T,
@@ -73,13 +77,13 @@ def first_objection(
         return t, y, np.asarray(inaccurate[reads].any(axis=0))
 
     with np.errstate(all="ignore"), wide.active():
-        t, y, suspect = samples(steps, lambda x: np.array([*map(float, x)]))
+        t, y, suspect = samples(steps, precise=False)
         for branch in branches:
             broken, g = branch.examine(t, y)
             clear = (branch.sides[:, None, None] * g).min(axis=-1) > _NEAR_ZERO * np.ptp(g, axis=-1)
             suspect |= broken.any(axis=0) | ~clear.all(axis=0)
         for k in steps[suspect]:
-            t, y, inaccurate = samples(np.array([k]), wide.array)
+            t, y, inaccurate = samples(np.array([k]), precise=True)
             if inaccurate[0]:
                 return Objection(k)
             for branch in branches:
@@ -89,6 +93,10 @@ def first_objection(
             if any(crossed(branch, times[k + 1], states[k + 1]) for branch in branches):
                 return Objection(k, crossed=True)
     return None
+
+
+def _floats(values: Sequence[Number]) -> Floats:
+    return np.array([*map(float, values)])
 
 
 def _third_point(flow: Flow, times: list[Fraction], states: list[State], k: int) -> tuple[Fraction, State]:
