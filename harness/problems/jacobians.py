@@ -101,7 +101,7 @@ class ExactJacobian:
         def by_columns(t: Number, y: Array) -> Entries | None:
             images = []
             for j in range(0, n, width):
-                units = np.where(np.eye(n, min(width, n - j), -j, bool), one, zero)
+                units = np.array([zero, one], dtype)[np.eye(n, min(width, n - j), -j, int)]
                 images.append(product(t, np.vstack([np.broadcast_to(y[:, None], units.shape), units])))
                 if images[-1] is None:
                     return None

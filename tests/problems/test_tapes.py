@@ -17,7 +17,7 @@ from harness.problems.derived import shifted
 from harness.problems.jacobians import exact_jacobian
 from harness.problems.tapes import tape_of
 from harness.shadow.tape import derivatives
-from harness.shadow.tape.linear_maps import expanded, map_of
+from harness.shadow.tape.linear_maps import Fourier, expanded, map_of
 from harness.shadow.tape.machines import FLOAT64_MACHINE
 from harness.shadow.tape.operations import SPECIAL, UFUNCS
 from harness.shadow.tape.pieces import smooth_piece
@@ -183,6 +183,18 @@ def test_transforms_and_large_products_are_single_steps(n, posed):
     v = np.sin(np.arange(n))  # f is quadratic, so a central difference is exact.
     wanted = (f(0, y + v) - f(0, y - v)) / 2
     np.testing.assert_allclose(exact_jacobian(problem)(0, y).dense() @ v, wanted, atol=1e-10)
+
+
+@pytest.mark.parametrize("n", [16, 30, 43, 82])
+def test_a_transform_of_any_length_has_all_its_digits(n, mp, distance):
+    x = np.cos(np.arange(n) ** 2.0).tolist()
+    roots = mp.unitroots(n)
+    sums = [mp.fdot(x, (roots[-j * k % n] for j in range(n))) for k in range(n // 2 + 1)]
+    with WIDE.active():
+        spectrum = Fourier(n, -1, real=True)(WIDE.numbers(x))
+        again = Fourier(n, 1, real=True)(spectrum)
+    assert distance(spectrum, [part for z in sums for part in (z.real, z.imag)]) < 1e-65
+    assert distance(again, [n * mp.mpf(value) for value in x]) < 1e-65
 
 
 def test_the_jacobian_of_a_large_sparse_product_is_its_matrix():

@@ -298,6 +298,17 @@ def test_a_routine_is_the_librarys(code):
     np.testing.assert_allclose(found, wanted, rtol=1e-11, atol=1e-12)
 
 
+SUMS = """N@y y@N y@N[0] N@np.outer(y,y) np.outer(y,y)@N[0] scipy.sparse.csr_array(N)@y np.vdot(y,N[0])
+    np.inner(y,N) np.tensordot(y,N,1) np.trace(y*N) np.sum(y*N) np.sum(y*N,0) np.mean(y*N,1) np.convolve(y,N[0])"""
+
+
+@pytest.mark.parametrize("code", SUMS.split())
+@pytest.mark.parametrize("y", "xz")
+def test_a_sum_of_negative_zeros_is_on_numpys_side_of_a_cut(code, y):
+    wanted, found = both(f"y = {y}; r = np.arctan2(({code}).real, -1)", np.zeros(12), N=-abs(TABLES["A"]))
+    assert found.tolist() == wanted.tolist() and found[0] == np.pi
+
+
 @pytest.mark.parametrize(
     "name", sorted({name.partition(".")[0] for name in FORMULAS} - {"zeta", "polygamma", "lambertw"})
 )

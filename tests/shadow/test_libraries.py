@@ -42,6 +42,7 @@ SPARSE_LU, SOLVE, TCK = splu(SPARSE), factorized(SPARSE), interpolate.splrep(KNO
 GRID = interpolate.RegularGridInterpolator(
     (KNOTS / 3, -KNOTS[2:8]), COLUMNS, bounds_error=False, fill_value=0.5
 )
+SURFACE = interpolate.RectBivariateSpline(KNOTS, KNOTS[2:8], COLUMNS)
 
 USES = {
     **{name: lambda y, table=table: table(y[0]) * y + table(y[1]) for name, table in TABLES.items()},
@@ -79,6 +80,11 @@ USES = {
     ),
     "vector norm": lambda y: y * np.linalg.vector_norm(y.reshape(2, 3)) / np.linalg.vector_norm(y, ord=1),
     "np.matrix": lambda y: np.asarray(np.linalg.inv(np.matrix(A + np.diag(y))) * np.asmatrix(y).T).ravel(),
+    "fitted in f": lambda y: (
+        interpolate.CubicSpline(KNOTS[2:8], y)(y / 2) + interpolate.interp1d(KNOTS[2:8], y)(0.1)
+    ),
+    "surface": lambda y: SURFACE.ev(y, y[::-1]),
+    "phases": lambda y: np.unwrap(9 * y) + np.arcsin(y + 1j * y[::-1]).imag + abs(signal.hilbert(y)),
     "fft2": lambda y: scipy.fft.ifft2(WINDOW * scipy.fft.fft2(y.reshape(2, 3))).imag.ravel(),
 }
 

@@ -23,7 +23,7 @@ from harness.shadow.numbers.arrays import (
 )
 from harness.shadow.numbers.elementary import angle, evaluate, holds
 from harness.shadow.numbers.numpy_calls import on_objects
-from harness.shadow.numbers.products import coo_product, product
+from harness.shadow.numbers.products import coo_product, from_zero, product
 from harness.shadow.numbers.python_floats import as_python
 from harness.shadow.numbers.scalars import Complex, lift, raw, select
 from harness.shadow.numbers.ufuncs import Condition
@@ -32,14 +32,14 @@ from harness.shadow.tape.recording import value_of
 
 # Functions that are right on arrays of objects. Others branch on the dtype, and may not be.
 _ON_OBJECTS = """append apply_along_axis argmax argmin argsort array_equal array_split atleast_1d atleast_2d
-    atleast_3d block broadcast_arrays broadcast_to choose column_stack concatenate convolve
+    atleast_3d block broadcast_arrays broadcast_to choose column_stack concatenate
     count_nonzero cross cumprod cumsum delete diag diagonal diff dstack ediff1d einsum
     expand_dims fft.fftshift fft.ifftshift flatnonzero flip fliplr flipud hsplit hstack
-    inner isscalar iterable kron linalg.multi_dot median meshgrid moveaxis
+    isscalar iterable kron linalg.multi_dot median meshgrid moveaxis
     may_share_memory ndenumerate ndim nonzero outer polynomial.polynomial.polyval polyval prod
     ravel repeat reshape resize roll rot90 searchsorted shape shares_memory size sort split squeeze stack
-    swapaxes take take_along_axis tensordot tile trace transpose trapezoid tril triu vander vsplit vstack
-    compress diagflat extract lib.stride_tricks.sliding_window_view linalg.cross linalg.outer linalg.trace
+    swapaxes take take_along_axis tile transpose trapezoid tril triu vander vsplit vstack
+    compress diagflat extract lib.stride_tricks.sliding_window_view linalg.cross linalg.outer
     polyder scipy.linalg.block_diag scipy.linalg.circulant cumulative_sum cumulative_prod matrix_transpose
     unstack polynomial.polynomial.polyval2d"""
 ON_OBJECTS = frozenset(_ON_OBJECTS.split())
@@ -191,6 +191,10 @@ def _unwrap(p: Any, *, axis: int = -1, period: float = 2 * np.pi) -> Any:
     return np.moveaxis(p, -1, axis)
 
 
+def _summing(function: Any) -> Callable[..., Any]:
+    return lambda *arguments, **options: from_zero(on_objects(function, arguments, options))
+
+
 def _bincount(bins: Any, weights: Any, minlength: int = 0) -> Any:
     rows, count = np.asarray(bins), len(bins)
     return coo_product(rows, np.arange(count), [1] * count, max(minlength, max(bins) + 1), weights)
@@ -234,9 +238,9 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     **{name: _storing(getattr(np, name), 1) for name in ("copyto", "fill_diagonal")},
     **{name: _storing(getattr(np, name), 2) for name in ("insert", "put", "putmask", "place")},
     "vectorize": _vectorized,
-    "correlate": lambda a, v, mode="valid": on_objects(
-        np.correlate, (lifted(a), np.conjugate(lifted(v)), mode), {}
-    ),
+    "correlate": lambda a, v, mode="valid": _summing(np.correlate)(lifted(a), np.conjugate(lifted(v)), mode),
+    **{name: _summing(getattr(np, name)) for name in ("convolve", "inner", "tensordot", "trace")},
+    "linalg.trace": _summing(np.linalg.trace),
     **dict.fromkeys(
         ("zeros_like", "empty_like"), lambda a, *more, **named: _full_like(a, 0.0, *more, **named)
     ),

@@ -19,6 +19,11 @@ from harness.shadow.numbers.scalars import Complex, Real, raw
 from harness.shadow.tape.linear_maps import Fourier, Matrix, mapped, total
 
 
+def from_zero(sums: Any) -> Any:
+    """Sums as NumPy and BLAS give them. They start from +0, which matters if all terms are −0."""
+    return adopt(objects(sums) + 0.0)
+
+
 def along_last_axis(linear: Matrix | Fourier, x: Any) -> Any:
     """A linear map applied to each row of a real array."""
     rows = objects(x).reshape(-1, np.shape(x)[-1]).tolist()
@@ -28,6 +33,10 @@ def along_last_axis(linear: Matrix | Fourier, x: Any) -> Any:
 
 def coo_product(rows: Array, columns: Array, entries: Any, count: int, x: Any) -> Any:
     """A @ x, for a matrix A of `count` rows in coordinate format and a vector or matrix x."""
+    return from_zero(_coo_sums(rows, columns, entries, count, x))
+
+
+def _coo_sums(rows: Array, columns: Array, entries: Any, count: int, x: Any) -> Any:
     factors, order = lifted(x), np.argsort(rows, kind="stable")
     starts = np.searchsorted(rows[order], range(count + 1))
     if not holds_complex(entries[:1]) and not is_precise(entries[:1]):
@@ -52,5 +61,6 @@ def product(function: Callable[..., Any], a: Any, b: Any, out: Any = None) -> An
         if np.ndim(b) == 2 and not is_precise(b):
             return store(product(function, objects(b).T, objects(a).T).T, out)
         if np.ndim(a) == np.ndim(b) == 1:
-            return total(objects(lifted(a)) * objects(b))
-    return store(adopt(function(objects(lifted(a)), objects(b))), out)
+            return from_zero(total(objects(lifted(a)) * objects(b)))
+    result = function(objects(lifted(a)), objects(b))
+    return store(from_zero(result) if np.ndim(a) and np.ndim(b) else adopt(result), out)

@@ -23,7 +23,7 @@ from harness.shadow.numbers.arrays import (
 from harness.shadow.numbers.base_scalar import Scalar, Unavailable
 from harness.shadow.numbers.elementary import evaluate, has_formula, holds
 from harness.shadow.numbers.numpy_calls import asks_for_float64, on_constants
-from harness.shadow.numbers.products import product
+from harness.shadow.numbers.products import from_zero, product
 from harness.shadow.numbers.scalars import NUMBERS, Real, lift
 from harness.shadow.tape.linear_maps import total
 from harness.shadow.tape.operations import TESTS
@@ -110,9 +110,10 @@ def _elementwise(ufunc: Any, method: str, inputs: Sequence[Any], options: dict[s
         not options.get("keepdims") and options.get("where", True) is True and "initial" not in options
     )
     if ufunc is np.add and method == "reduce" and whole and plain_sum:
-        # NumPy's sum starts from +0, which matters if all terms are −0.
-        return store(total(operands[0].ravel()) + 0.0, out)
+        return store(from_zero(total(operands[0].ravel())), out)
     result = getattr(_on_entries(ufunc), method)(*operands, **options)
+    if ufunc is np.add and method == "reduce" and "initial" not in options:
+        result = from_zero(result)
     return store(np.asarray(result, dtype=bool) if ufunc.__name__ in TESTS else adopt(result), out, mask)
 
 

@@ -294,7 +294,8 @@ def flattened(tape: Tape) -> Circuit | None:
         groups[level, operation].append((step, *arguments))
     length, constants, layers = len(depth), dict(tape.constants), []
     # An entry of a map is no step of its own, but another name for one inside the map.
-    number, entries = np.arange(length), {}
+    number = np.arange(length)
+    entries: dict[int, Array] = {}
     for (_, operation), group in sorted(groups.items(), key=lambda item: item[0][0]):
         if type(operation) is Fixed and operation.name == "entry":
             for step, vector in group:

@@ -80,7 +80,7 @@ def _on_floats(operation: Operation) -> Function:
         if operation.name.endswith("_power") and 0 < abs(operation.parameter) <= _MAX_MULTIPLIED:
             return partial(_power, *operation)
     elif operation == "where":
-        return lambda condition, x, y: np.where(condition, x, y)[()]
+        return lambda condition, x, y: np.asarray(np.where(condition, x, y))[()]
     elif operation in _IN_NUMPY:
         ufunc: Function = getattr(np, operation)
         return ufunc
