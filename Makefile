@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 # The linear algebra here is tiny, and idle BLAS threads only slow the workers down.
 export OMP_NUM_THREADS ?= 1
 
-.PHONY: demo test lint paper validate bench package oldest
+.PHONY: demo test lint docs paper validate bench package oldest
 
 demo: $(VENV)/.installed
 	$(BIN)/python -m experiments.demo
@@ -18,6 +18,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/mkdocs build --quiet
 
 paper: $(VENV)/.installed
 	$(BIN)/python -m experiments.paper
