@@ -4,6 +4,7 @@ import random
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from types import ModuleType
 from typing import Any
 
@@ -119,9 +120,11 @@ class Configuration:
         """Whether the estimate is a difference of rounded results, so that a stall must be looked for."""
         return _is_family(self.method) and self.form in ("natural", "neville")
 
+    @cached_property
     def scheme(self) -> harness.Scheme:
         return harness.scheme(f"{self.method}@{self.form}")
 
+    @cached_property
     def posed(self) -> harness.Problem:
         return scaled(equations.posed(self.problem), Fraction(self.solution_scale), Fraction(self.time_scale))
 
@@ -183,7 +186,9 @@ def _drawn(
         solution, time = draw.choice(_SCALES[:1] if is_large else _SCALES)
         relative, digits = draw.random() < 0.25, round(draw.uniform(2, 5), 2)
         fixed = draw.random() < 0.2 or method in _WITHOUT_ESTIMATOR
-        rounding = "stochastic" if draw.random() < 0.15 and not is_large else "nearest"
+        # Stochastic rounding is slow in formats wider than float64, where it is not compiled.
+        is_slow = is_large or precision in ("64", "80")
+        rounding = "stochastic" if draw.random() < 0.15 and not is_slow else "nearest"
         drawn.append(
             Configuration(method, form, problem, precision, solution, time, relative, digits, fixed, rounding)
         )

@@ -72,5 +72,5 @@ def root_mean_square(runs: list[harness.Run]) -> float | None:
 
 def _run(configuration: Configuration, options: dict[str, Any]) -> harness.Run:
     return harness.run(
-        configuration.scheme(), configuration.posed(), record="end", **configuration.arithmetic, **options
+        configuration.scheme, configuration.posed, record="end", **configuration.arithmetic, **options
     )

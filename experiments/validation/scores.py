@@ -38,7 +38,7 @@ def floor_and_runs(configuration: Configuration) -> tuple[dict[str, Any], pd.Dat
         "observed_floor": observed,
         "kind": _kind(rows, observed) if observed else None,
         "why_none": None if observed else why_no_floor(rows),
-        "unknowns": configuration.posed().size,
+        "unknowns": configuration.posed.size,
         "unit": configuration.unit,
         "predicted_floor": loosest["predicted_floor"],
         "M0_eps": loosest["M0"] * loosest["eps"],

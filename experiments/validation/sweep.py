@@ -23,7 +23,7 @@ _PAST = 2 * DECADE
 _CRAWLING = 4
 # A whole summary would also predict each run's roundoff, which takes as long as a run of a large system.
 _COLUMNS = (
-    *("tol", "eps", "size", "M0", "M_left", "outcome", "accepted"),
+    *("eps", "size", "M0", "M_left", "outcome", "accepted"),
     *("global_error", "roundoff_error", "truncation_error", "predicted_floor", "predicted_steps"),
 )
 
@@ -54,8 +54,8 @@ class _Ladder:
     """Runs by their rung, each made when it is first asked for. `eps` is the rung of ε."""
 
     def __init__(self, configuration: Configuration) -> None:
-        self._configuration, self._problem = configuration, configuration.posed()
-        self._scheme = configuration.scheme()
+        self._configuration, self._problem = configuration, configuration.posed
+        self._scheme = configuration.scheme
         self._rows: dict[int, dict[str, Any]] = {}
         self.eps = round(math.log(self._row(_LOOSEST - 2 * DECADE)["eps"], RUNG))
         self.start = min(_LOOSEST - 2 * DECADE, self.eps + _START * DECADE)
@@ -105,5 +105,7 @@ class _Ladder:
                 record="end",
                 max_steps=MAX_STEPS,
             )
-            self._rows[rung] = {name: getattr(run, name) for name in _COLUMNS}
+            self._rows[rung] = {"tol": run.settings.tolerance} | {
+                name: getattr(run, name) for name in _COLUMNS
+            }
         return self._rows[rung]
