@@ -16,7 +16,7 @@ _METHOD = "A method of the harness or of solve_ivp. Leave it out for a script's 
 _PROBLEM = "A name from `harness problems`, or a Python file."
 
 
-@options.with_settings(omit=("steps", "reference", "reference_bits", "record"))
+@options.with_settings(omit=("reference", "reference_bits", "record"))
 def command(
     first: Annotated[str, Argument(metavar="[METHOD]", help=_METHOD)],
     second: Annotated[str | None, Argument(metavar="PROBLEM", help=_PROBLEM, show_default=False)] = None,
@@ -26,6 +26,7 @@ def command(
     remedies: Annotated[bool, Option(help="Run the cures, to verify them.")] = True,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
+    verbose: options.Verbose = False,
     as_json: options.Json = False,
 ) -> None:
     """Say how many digits of a solve are right, why it fails or is wrong, and try the cures."""
@@ -34,7 +35,7 @@ def command(
     from harness.errors import InputError
 
     method, problem = (None, first) if second is None else (first, second)
-    has_tolerance = bool(given.keys() & {"tol", "rtol", "atol"})
+    has_tolerance = bool(given.keys() & {"tol", "rtol", "atol", "steps"})
     if method is not None:
         options.check_order(method)
         # A method with a tolerance is a run of the harness, as in `harness run`, unless only SciPy has it.
@@ -46,15 +47,24 @@ def command(
         )
     request = read_arguments(problem, None, None, method, black_box, given)
     if not (has_tolerance or request.is_script):
-        raise InputError("Give the tolerance at which the solve fails: --tol, or --rtol with --atol.")
+        raise InputError("Say how the solve is made: --tol, or --rtol with --atol, or --steps.")
     if out is not None:
         from harness.studies.results import check_folder
 
         check_folder(out, overwrite=overwrite)
+        if request.scheme is None:
+            raise InputError(
+                "--out records a run stage by stage, which needs a scheme, and this solver has none. For a "
+                "report on it, use: harness check SCRIPT.py --out DIR"
+            )
     found = diagnose_request(request, remedies)
     report = None if out is None else _store(found, request, out, overwrite)
     wrote = {} if report is None else {"report": report}
-    emit(as_json, found.to_dict() | wrote, lambda: f"{found}\n\nWrote {report}" if report else str(found))
+    emit(
+        as_json,
+        found.to_dict() | wrote,
+        lambda: found.text(verbose=verbose) + f"\n\nWrote {report}" * bool(report),
+    )
 
 
 def _store(found: "Diagnosis", request: "Request", out: Path, overwrite: bool) -> Path:
@@ -63,8 +73,8 @@ def _store(found: "Diagnosis", request: "Request", out: Path, overwrite: bool) -
     from harness.studies.folder import claimed
     from harness.studies.results import save
 
-    assert request.command is not None
-    run = recorded(found, request.command.method.scheme, request.command.problem)
+    assert request.scheme is not None
+    run = recorded(found, request.scheme, request.command.problem if request.command else request.problem)
     with claimed(out):
         tables, stored = {"probe": found.probe}, found.to_dict()
         save(run, out, overwrite=overwrite, command=command_line(), tables=tables, diagnosis=stored)

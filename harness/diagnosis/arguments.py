@@ -14,6 +14,7 @@ from harness.diagnosis.subjects.scipy_solve import scheme_name, settings_of
 from harness.errors import InputError, unknown_name
 from harness.integration.settings import Settings
 from harness.methods.lookup import as_scheme
+from harness.methods.scheme import Scheme
 from harness.problems.calls.call import Call
 from harness.problems.calls.posing import pose_call
 from harness.problems.calls.readers import solve_ivp_call
@@ -38,6 +39,13 @@ class Request(NamedTuple):
     call: Call | None
     command: RunCommand | None
     is_script: bool = False
+
+    @property
+    def scheme(self) -> Scheme | None:
+        """None for a solver of SciPy's that is no explicit Runge–Kutta method."""
+        if self.command is not None:
+            return self.command.method.scheme
+        return as_scheme(name) if self.call and (name := scheme_name(self.call)) else None
 
 
 def read_arguments(
@@ -134,6 +142,7 @@ def _expression(fun: Any, t_span: Any, y0: Any, options: dict[str, Any], problem
     given = [name if isinstance(name, str) and name.isidentifier() else "f"]
     given += [_literal(t_span, "t_span"), _literal(y0, "y0")]
     given += [] if args is None else [f"args={_literal(args, 'args')}"]
+    given += ["jac=jac"] * ("jac" in options)
     given += ["vectorized=True"] * bool(vectorized) + ["black_box=True"] * problem.black_box
     return f"harness.problem({', '.join(given)})"
 

@@ -59,7 +59,8 @@ class Case:
 
     @cached_property
     def ending(self) -> Ending | None:
-        return find_ending(self.run, self.subject.reference, self.accuracy and self.accuracy.solution)
+        accuracy = self.accuracy if self.judges_answer or not self.run.completed else None
+        return find_ending(self.run, self.subject.reference, accuracy and accuracy.solution)
 
     @cached_property
     def noise(self) -> RunNoise:
@@ -90,12 +91,14 @@ class Stage(IntEnum):
     SIDE_EFFECTS = auto()
     SOLUTION_ENDS = auto()
     UNSTABLE = auto()
-    RUN_ENDS = auto()  # the last stage for fixed steps, which have no tolerance to miss
+    OPTIONS = auto()
+    RUN_ENDS = auto()
     RANDOM_F = auto()
     STEPS = auto()
     ITERATION = auto()
     ROUGH_F = auto()
     STEP_LIMIT = auto()
+    ACCUMULATION = auto()
     MISSED = auto()  # this stage and the next three are for a wrong answer only
     INTERPOLATION = auto()
     TOLERANCE = auto()

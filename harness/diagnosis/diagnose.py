@@ -18,6 +18,7 @@ from harness.diagnosis.examination import Examination, examine, is_long
 from harness.diagnosis.measurements.probe import empty_probe, probe_table
 from harness.diagnosis.measurements.step_experiments import exact_for
 from harness.diagnosis.measurements.work import CPU_ALLOWANCE, step_seconds
+from harness.diagnosis.remedies.rewrites import blame_noise
 from harness.diagnosis.remedies.selection import Tried, try_remedies
 from harness.diagnosis.remedies.tolerance import estimate_tightest
 from harness.diagnosis.result import Cause, Diagnosis, Evidence, WordedFinding
@@ -123,9 +124,8 @@ def diagnose_solve(
     reference = reference or Reference(solve.call)
     with _quietly():
         try:
-            return _diagnosis(
-                examine(ScipySolve(solve.call, reference, solve, seconds=seconds)), remedies, probe=False
-            )
+            subject = ScipySolve(solve.call, reference, solve, seconds=seconds)
+            return _diagnosis(examine(subject), remedies, probe=False)
         except InputError as error:
             return _not_examined(solve, reference, error)
 
@@ -155,14 +155,19 @@ def _quietly() -> Iterator[None]:
 
 def _diagnosis(found: Examination, remedies: bool, probe: bool = True) -> Diagnosis:
     subject, run = found.case.subject, found.case.run
-    tried = Tried([], [], estimate_tightest(found) if probe or found.findings else None)
-    if remedies and not run.settings.steps:
-        tried = try_remedies(found, tried.tightest)
+    blame, rewrites = blame_noise(found, solves=remedies)
+    tried = Tried(rewrites, [], estimate_tightest(found) if probe or found.findings else None)
+    if remedies:
+        tried = try_remedies(found, tried.tightest, rewrites)
     verified = [remedy for remedy in tried.remedies if remedy.verified]
     return Diagnosis(
         cause=found.cause,
         evidence=evidence(found, tried.experiments, tried.tightest),
-        remedies=(*verified, *advice(found, is_cured=bool(verified)), *tried.remedies[len(verified) :]),
+        remedies=(
+            *verified,
+            *advice(found, bool(verified), bool(rewrites)),
+            *tried.remedies[len(verified) :],
+        ),
         tightest_tolerance=tried.tightest and tried.tightest.tolerance,
         method=subject.call.method_name,
         problem=subject.problem.name,
@@ -171,8 +176,9 @@ def _diagnosis(found: Examination, remedies: bool, probe: bool = True) -> Diagno
         t=run.stream.t,
         accepted=run.stream.accepted,
         rejected=run.stream.rejected,
-        probe=probe_table(run, found.worst) if probe and subject.has_scheme else empty_probe(),
+        probe_columns=probe_table(run, found.worst) if probe and subject.has_scheme else empty_probe(),
         accuracy=found.case.accuracy,
+        blame=blame,
     )
 
 
@@ -197,6 +203,6 @@ def _not_examined(solve: Solve, reference: Reference, error: InputError) -> Diag
         t=solve.reached,
         accepted=solve.steps,
         rejected=solve.rejected or 0,
-        probe=empty_probe(),
+        probe_columns=empty_probe(),
         accuracy=accuracy,
     )

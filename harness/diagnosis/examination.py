@@ -19,6 +19,8 @@ for _module in pkgutil.iter_modules(causes.__path__):
 
 # Saves work only: a run is first checked after 3,000 attempts, unless five times as many would complete it.
 _FIRST_CHECK, NEARLY_DONE = 3000, 5
+# The other stages after RUN_ENDS measure against a tolerance, and fixed steps have none.
+_LATER_FOR_FIXED_STEPS = (Stage.ITERATION, Stage.ACCUMULATION, Stage.TOLERANCE)
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def _is_due(stage: Stage, case: Case, found: list[Finding]) -> bool:
         return False
     if stage is Stage.UNEXPLAINED:
         return not found or (case.is_wrong and all(f.costs_only for f in found))
-    if case.run.settings.steps and stage > Stage.RUN_ENDS:
+    if case.run.settings.steps and stage > Stage.RUN_ENDS and stage not in _LATER_FOR_FIXED_STEPS:
         return False
     if stage < Stage.MISSED:
         return all(finding.lies_ahead for finding in found)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from html import escape
+from textwrap import indent
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from harness.integration.settings import Settings
@@ -12,7 +13,11 @@ from harness.integration.settings import Settings
 if TYPE_CHECKING:
     import pandas as pd
 
+    from harness.blame.result import Blame
     from harness.solvers.result import Accuracy
+
+# The notes that begin so belong to the answer, and stand before the remedies.
+_BY_COMPONENT, _WARNING = "Digits by component", "Warning"
 
 
 class Cause(StrEnum):
@@ -126,12 +131,11 @@ class Diagnosis:
     Attributes:
         remedies: The verified ones, cheapest first, and then the rest.
         accuracy: The errors of what the solve returned; None for a run of the harness that did not complete.
-        rhs_lines: The source lines of a noisy f, worst first: `file`, `line`, `share` and `rewrite`.
+        blame: Where noise in f is a cause, the source lines that make it, with their rewrites.
         settings: None if the arguments of a call could not be read as the settings of a run.
         tightest_tolerance: The tightest that this set-up can meet, in the units of `Settings.tolerance`.
         outcome: As for a run; "interrupted" if only a part of the run was needed or could be afforded.
-        probe: The error estimate over the tolerance for single steps of size `h` from one state of the run:
-            `seen` by the controller, `true`, and with `exact_lines` or `exact_f` only.
+        probe_columns: Those of the table `probe`.
     """
 
     cause: str
@@ -145,9 +149,23 @@ class Diagnosis:
     t: float
     accepted: int
     rejected: int
-    probe: "pd.DataFrame"
+    probe_columns: Mapping[str, list[float]]
     accuracy: "Accuracy | None" = None
-    rhs_lines: tuple[Mapping[str, Any], ...] = ()
+    blame: "Blame | None" = None
+
+    @property
+    def probe(self) -> "pd.DataFrame":
+        """The error estimate over the tolerance for single steps of size `h` from one state of the run:
+        `seen` by the controller, `true`, and with `exact_lines` or `exact_f` only.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(dict(self.probe_columns), dtype=float)
+
+    @property
+    def rhs_lines(self) -> list[dict[str, Any]]:
+        """The source lines of a noisy f, the worst first: `file`, `line`, `share` and `rewrite`."""
+        return self.blame.rhs_lines() if self.blame else []
 
     @property
     def max_error(self) -> float | None:
@@ -182,18 +200,23 @@ class Diagnosis:
     @property
     def summary(self) -> str:
         """The answer without its remedies, one paragraph per line."""
-        return "\n".join([*self._answer, *self._details])
+        return "\n".join([*self._answer, *(b.summary for b in self._blamed), *self._details])
+
+    @property
+    def _blamed(self) -> list["Blame"]:
+        return [self.blame] if self.blame and self.blame.lines else []
 
     @property
     def _answer(self) -> list[str]:
-        by_component = [note for note in self.evidence.notes if note.startswith("Digits by component")]
+        by_component = [note for note in self.evidence.notes if note.startswith(_BY_COMPONENT)]
         findings = enumerate(self.evidence.findings)
         causes = [f"{'Also' if i else 'Cause'}: {finding.cause}. {finding.text}" for i, finding in findings]
-        return [" ".join([self.headline, *by_component]), *causes]
+        warnings = [note for note in self.evidence.notes if note.startswith(_WARNING)]
+        return [" ".join([self.headline, *by_component]), *causes, *warnings]
 
     @property
     def _details(self) -> list[str]:
-        notes = [note for note in self.evidence.notes if not note.startswith("Digits by component")]
+        notes = [note for note in self.evidence.notes if not note.startswith((_BY_COMPONENT, _WARNING))]
         return [self.evidence.what_happened] * (self.accuracy is not None) + notes
 
     @property
@@ -212,21 +235,34 @@ class Diagnosis:
             "other_causes": [str(cause) for cause in self.other_causes],
             **{name: getattr(self, name) for name in ("headline", "max_error", "correct_digits", "wrong")},
             "accuracy": self.accuracy and self.accuracy.to_dict(),
-            "rhs_lines": [dict(line) for line in self.rhs_lines],
+            "rhs_lines": self.rhs_lines,
             "summary": self.summary,
             "evidence": asdict(self.evidence),
             "remedies": [asdict(remedy) for remedy in self.remedies],
             "tightest_tolerance": self.tightest_tolerance,
             **{n: getattr(self, n) for n in ("method", "problem", "outcome", "t", "accepted", "rejected")},
             "settings": self.settings and self.settings.to_dict(),
-            "probe": self.probe.to_dict("list"),
+            "probe": dict(self.probe_columns),
         }
 
-    def __str__(self) -> str:
-        remedies = enumerate(self._listed_remedies, 1)
-        listed = [f"{i}. {text}" + f"\n   {command}" * bool(command) for i, (text, command) in remedies]
+    def text(self, *, verbose: bool = False) -> str:
+        """The answer, its cause and the remedies. `verbose` adds the experiments and what they rule out."""
+        listed = [
+            f"{i}. {text}" + (f"\n{indent(command, '   ')}" if command else "")
+            for i, (text, command) in enumerate(self._listed_remedies, 1)
+        ]
         heading = "Remedies:" if len(listed) > 1 else "Remedy:"
-        return "\n\n".join([*self._answer, *["\n".join([heading, *listed])] * bool(listed), *self._details])
+        parts = [*self._answer, *map(str, self._blamed), *["\n".join([heading, *listed])] * bool(listed)]
+        parts += self._details
+        if verbose:
+            rows = [f"- {each.change}: {each.result}" for each in self.evidence.experiments]
+            parts += ["\n".join(["Experiments:", *rows])] * bool(rows)
+            ruled_out = f"Ruled out: {', '.join(self.evidence.ruled_out)}."
+            parts += [ruled_out] if self.evidence.ruled_out and ruled_out not in parts else []
+        return "\n\n".join(parts)
+
+    def __str__(self) -> str:
+        return self.text()
 
     def __repr__(self) -> str:
         return f"<Diagnosis of {self.method} on {self.problem}: {self.cause}>"
@@ -240,4 +276,5 @@ class Diagnosis:
             for text, command in self._listed_remedies
         )
         folded = f"<details><summary>Details</summary>{details}</details>" * bool(details)
+        answer += "".join(blame.to_html() for blame in self._blamed)
         return f"<h4>Diagnosis: {self.cause}</h4>{answer}{f'<ol>{items}</ol>' * bool(items)}{folded}"

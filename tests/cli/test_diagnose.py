@@ -31,7 +31,7 @@ def mistyped(method, right, wrong):
 
 def run_verified_remedies(cli, found):
     """Each as printed, which must give the steps and the error that were promised. Returns their changes."""
-    verified = [remedy for remedy in found["remedies"] if remedy["verified"]]
+    verified = [remedy for remedy in found["remedies"] if remedy["verified"] and remedy["command"][0] != "#"]
     for remedy in verified:
         for command in remedy["command"].split(" && "):
             program, *arguments = shlex.split(command)
@@ -126,12 +126,10 @@ def test_a_tolerance_below_the_precision_is_the_precision_limit(cli):
     assert 1e-17 < found["tightest_tolerance"] < 1e-15
 
 
-def test_the_heat_equation_is_stiff_and_an_implicit_solver_is_not_verified(cli):
+def test_the_heat_equation_is_stiff_and_an_implicit_method_is_verified(cli):
     found = cli("diagnose", "dp54", "heat:n=200", "--tol", 1e-3, "--json").json
     assert found["cause"] == "stiffness"
-    (remedy,) = found["remedies"]
-    assert "implicit" in remedy["change"]
-    assert not remedy["verified"]
+    assert run_verified_remedies(cli, found)["Use the implicit method radau-3"]["steps"] < 50
 
 
 def test_cancellation_in_f_is_rhs_noise(cli):

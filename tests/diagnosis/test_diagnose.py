@@ -30,7 +30,7 @@ def cause_of(*arguments, **options):
 
 def run_verified_remedies(found, **variables):
     """Each as printed, with the public API and the caller's variables only. Returns their changes."""
-    verified = [remedy for remedy in found.remedies if remedy.verified]
+    verified = [remedy for remedy in found.remedies if remedy.verified and remedy.command[0] != "#"]
     for remedy in verified:
         assert set(re.findall(r"harness\.(\w+)", remedy.command)) <= set(harness.__all__)
         run = eval(remedy.command, {"harness": harness, **variables})
@@ -178,15 +178,10 @@ def test_equal_steps_outside_the_stability_region_are_stiffness():
     assert cause_of(lambda t, y: -1e3 * y, (0, 100), [1.0], "rk4", steps=1000).cause == "stiffness"
 
 
-def test_events_are_not_followed_and_the_user_is_told():
-    with pytest.warns(harness.HarnessWarning, match="events"):
-        cause_of(oscillator, (0, 1), [1, 0], events=lambda t, y: y[0], t_eval=[0.5], dense_output=True)
-
-
 @pytest.mark.parametrize(
     ("arguments", "options", "said"),
     [
-        ((oscillator, (0, 1), [1, 0]), {"method": "Radau"}, "implicit"),
+        ((oscillator, (0, 1), [1, 0]), {"method": "BDF", "tol": 1e-6}, "no Runge–Kutta method"),
         ((oscillator, (0, 1), [1, 0]), {"rtoll": 1e-3}, "rtol"),
         ((oscillator,), {}, "t_span"),
         (("detest-a1", "dp54"), {}, "method="),

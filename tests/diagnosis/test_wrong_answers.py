@@ -14,6 +14,12 @@ from harness.solvers.running import run_call
 METHODS = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
 
 
+@pytest.fixture
+def _short_true_solution(monkeypatch):
+    """A tenth of the usual work limit, for a problem that would use all of it."""
+    monkeypatch.setattr("harness.solvers.reference.SECONDS", 1.0)
+
+
 def oscillator(t, y):
     return [y[1], -y[0]]
 
@@ -55,13 +61,14 @@ def test_steps_too_long_for_their_estimate_are_a_loose_tolerance():
     assert found.recommended.evaluations == min(enough)
 
 
+@pytest.mark.usefixtures("_short_true_solution")
 def test_an_orbit_that_loses_its_energy_is_a_loose_tolerance():
     def earth(t, y):
         pull = -1.32712440018e20 / (y[0] ** 2 + y[1] ** 2) ** 1.5
         return [y[2], y[3], pull * y[0], pull * y[1]]
 
     found = cause_of(earth, (0, 100 * 3.156e7), [1.496e11, 0, 0, 29785.0], "RK23")
-    assert found.cause == "loose-tolerance"
+    assert found.cause == "loose-tolerance", found.text(verbose=True)
 
 
 def test_a_solution_below_atol_is_cured_by_atol_alone():
@@ -79,7 +86,7 @@ def test_a_pulse_between_two_steps_is_a_missed_feature():
         pytest.approx(20),
         pytest.approx(20.5),
     )
-    assert found.max_error == pytest.approx(0.943079, rel=1e-2) or found.max_error > 0.95
+    assert (found.accuracy.y[-1, 0], found.accuracy.true[-1, 0]) == (0, pytest.approx(0.943079, rel=1e-6))
     limited = next(remedy for remedy in found.remedies if "max_step" in remedy.edit)
     assert with_edit(limited, *problem, method="LSODA").y[0, -1] == pytest.approx(0.943079, rel=3e-2)
     assert any(remedy.verified and remedy.change.startswith("Split") for remedy in found.remedies)
@@ -107,7 +114,7 @@ def test_a_wrong_entry_of_the_jacobian_is_named(sign, cause):
     def jac(t, y):
         return [[0, 1], [-2000 * y[0] * y[1] - 1, sign * 1000 * (1 - y[0] ** 2)]]
 
-    found = harness.diagnose(van_der_pol, (0, 0.3), [2, 0], "BDF", rtol=1e-6, atol=1e-9, jac=jac)
+    found = harness.diagnose(van_der_pol, (0, 0.1), [2, 0], "BDF", rtol=1e-6, atol=1e-9, jac=jac)
     assert found.cause == cause
     if cause == "jacobian":
         assert (numbers(found)["row"], numbers(found)["column"], numbers(found)["wrong_entries"]) == (1, 1, 1)
@@ -142,6 +149,7 @@ def test_excess_work_is_a_singularity_or_only_a_step_limit():
     assert "means that" in long.summary
 
 
+@pytest.mark.usefixtures("_short_true_solution")
 def test_chaos_is_sensitivity_with_the_time_until_which_the_answer_holds():
     def lorenz(t, y):
         return [10 * (y[1] - y[0]), y[0] * (28 - y[2]) - y[1], y[0] * y[1] - 8 / 3 * y[2]]
@@ -149,6 +157,13 @@ def test_chaos_is_sensitivity_with_the_time_until_which_the_answer_holds():
     found = harness.diagnose(lorenz, (0, 60), [-8, 8, 27])
     assert found.cause == "sensitivity"
     assert 0.5 < numbers(found)["t"] < 10 < 25 < numbers(found)["best_until"] < 50
+
+
+@pytest.mark.usefixtures("_short_true_solution")
+def test_a_chaotic_jerk_equation_has_no_digit_to_trust():
+    found = cause_of(lambda t, y: [y[1], y[2], -0.6 * y[2] - y[1] + abs(y[0]) - 1], (0, 600), [0.0, 0, 0])
+    assert (found.wrong, found.cause) == (True, "sensitivity")
+    assert "no digit is right" in found.headline
 
 
 def test_a_short_solve_can_be_limited_by_stability():
@@ -166,7 +181,7 @@ def test_newton_stopped_too_early_is_solver_error():
             super().__init__(*args, **options)
             self.newton_tol = 1e9
 
-    found = cause_of(lambda t, y: [y[1], -np.sin(y[0])], (0, 40), [2.5, 0], Hasty, rtol=1e-9, atol=1e-9)
+    found = cause_of(lambda t, y: [y[1], -np.sin(y[0])], (0, 10), [2.5, 0], Hasty, rtol=1e-7, atol=1e-7)
     assert found.cause == "solver-error"
 
 
@@ -206,7 +221,14 @@ def test_an_exception_in_f_is_reported_with_its_line():
 
     summary = cause_of(f, (0, 1), [1.0]).summary
     assert "expected a temperature below 2" in summary and f"line {f.__code__.co_firstlineno + 2}" in summary
-    assert "returns NaN" not in summary
+    assert "returns NaN" not in summary and "cannot go on past t = 0.5 " in summary
+
+
+def test_an_exception_of_scipys_own_is_not_put_down_to_f():
+    with harness.watch(remedies=False) as solves, pytest.raises(ValueError):
+        solve_ivp(lambda t, y: [y[1], -9.81], (0, 10), [10, 15], events=lambda t, y: [0, -y[1]])
+    assert solves[0].cause == "undetermined"
+    assert "ValueError" in solves[0].explanation and "f raised" not in solves[0].explanation
 
 
 def test_a_trial_stage_that_makes_scipy_raise_is_told_from_the_true_solution():
@@ -232,6 +254,7 @@ def test_a_singularity_is_placed_where_the_true_solution_ends(f, end, y0, t):
     )
 
 
+@pytest.mark.usefixtures("_short_true_solution")
 def test_growing_stiffness_gives_a_lower_bound_on_the_steps():
     found = cause_of(lambda t, y: -np.exp(t / 3) * (y - 1), (0, 200), [0.0])
     assert found.cause == "stiffness"
@@ -243,6 +266,11 @@ def test_the_implicit_solver_that_is_advised_takes_a_complex_state(remedies):
     problem = lambda t, y: -1e4 * (y - 1j), (0, 0.1), [0j]
     (remedy,) = harness.diagnose(*problem, remedies=remedies).remedies
     assert solve_ivp(*problem, **eval(f"dict({remedy.command})")).success
+
+
+def test_a_solve_that_would_take_hours_is_stiffness():
+    found = cause_of(lambda t, y: -1e9 * (y - 2), (0, 10), [1.0])
+    assert (found.cause, numbers(found)["eigenvalue"]) == ("stiffness", pytest.approx(-1e9))
 
 
 def test_what_scipy_accepts_is_accepted():

@@ -11,21 +11,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import harness
 from experiments.diagnosis.solvers.equations import DEVELOPMENT, HELD_OUT
 from experiments.diagnosis.solvers.faults import PAIRS, Planted, plant
 from experiments.diagnosis.solvers.running import call
+from harness.diagnosis.diagnose import diagnose_solve
+from harness.problems.calls.interception import intercepted
+from harness.problems.calls.observed import Observed
+from harness.solvers.running import run_call
 
 LEAST_RIGHT = 0.95
+
+
+class _Calls(list[Observed]):
+    """Notes the arguments of a solve, as `harness check` does."""
+
+    def started(self, solve: Observed) -> None:
+        solve.keep()
+        self.append(solve)
+
+    def returned(self, solve: Observed) -> None:
+        """The answer is not needed: the call is run again."""
 
 
 def judge(case: Planted) -> dict[str, Any]:
     started = time.process_time()
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        with suppress(ValueError), harness.watch(remedies=False) as solves:
+        with suppress(ValueError), intercepted(calls := _Calls()):
             call(case.solve, case.solve.f)
-    (found,) = solves
+    found = diagnose_solve(run_call(calls[0].call), remedies=False)
     return {
         "planted": case.fault,
         "solver": case.solve.solver,
@@ -37,7 +51,7 @@ def judge(case: Planted) -> dict[str, Any]:
         "called wrong": found.wrong and case.wrong is False,
         "called right": not found.wrong and bool(case.wrong),
         "seconds": round(time.process_time() - started, 2),
-        "explanation": found.explanation,
+        "explanation": found.text(verbose=True),
     }
 
 

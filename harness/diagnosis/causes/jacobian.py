@@ -7,7 +7,7 @@ import numpy as np
 from harness.diagnosis.checks import Case, Checked, Finding, Stage, check
 from harness.diagnosis.result import Cause, Experiment
 from harness.diagnosis.subjects.comparison import cures, experiment, mends_answer, speedup, work_to_beat
-from harness.diagnosis.subjects.scipy_solve import ScipySolve, uses_jacobian
+from harness.diagnosis.subjects.subject import Subject
 
 _CHECKPOINTS = 7
 # An entry is wrong from this relative difference on. Differences of a black box are good to about 1e-5.
@@ -40,10 +40,10 @@ class BadJacobian(Finding):
     mends_answer: bool
 
 
-@check(Cause.JACOBIAN, Stage.STEPS, scheme=False)
+@check(Cause.JACOBIAN, Stage.STEPS)
 def costly_jacobian(case: Case) -> Checked | None:
     subject = case.subject
-    if not isinstance(subject, ScipySolve) or not uses_jacobian(subject.solve):
+    if not subject.uses_jacobian:
         return None
     entry = None if subject.call.jac is None else worst_entry(subject)
     if subject.call.jac is not None and entry is None:
@@ -51,7 +51,7 @@ def costly_jacobian(case: Case) -> Checked | None:
     limit = work_to_beat(subject)
     if entry is None and limit and (subject.steps < _LEAST_STEPS or len(subject.call.y0) > _MOST_UNKNOWNS):
         return None
-    other = subject.changed(jac=subject.exact_jacobian, evaluations=limit)
+    other = subject.with_exact_jacobian(limit)
     cured = cures(subject, other)
     if cured and entry is None:
         cured = not cures(
@@ -70,7 +70,7 @@ def costly_jacobian(case: Case) -> Checked | None:
     return Checked(finding if cured else None, [experiment("the exact Jacobian", other, cured)])
 
 
-def worst_entry(subject: ScipySolve) -> WrongEntry | None:
+def worst_entry(subject: Subject) -> WrongEntry | None:
     """The entry of the user's Jacobian whose error weighs most in the iteration matrix I − hJ."""
     solve, call = subject.solve, subject.call.copied()
     given_at, worst, found = call.jacobian, 0.0, None

@@ -11,6 +11,8 @@ from harness.diagnosis.subjects.subject import Subject
 
 # The first experiment gains three digits, which is enough for most wrong answers and costs little.
 _FIRST_FACTOR = 1e-3
+# Factors on a number of fixed steps. Each gains a digit or more, even at order 1.
+_MORE_STEPS = (10, 100)
 
 
 class LooseTolerance(Finding):
@@ -29,8 +31,31 @@ class LooseTolerance(Finding):
     atol_dominates: bool
 
 
+class LongFixedSteps(Finding):
+    """The {steps:,} equal steps are too long. With {enough:,}, the run has {digits:.1f} correct digits."""
+
+    steps: int
+    enough: int
+    digits: float
+
+
 @check(Cause.LOOSE_TOLERANCE, Stage.TOLERANCE)
-def cured_by_a_tighter_tolerance(case: Case) -> Checked:
+def cured_by_more_steps(case: Case) -> Checked | None:
+    if not (steps := case.run.asked.steps):
+        return None
+    experiments = []
+    for more in (steps * factor for factor in _MORE_STEPS if steps * factor <= case.run.affordable):
+        other = case.subject.changed(steps=more)
+        experiments.append(experiment(f"{more:,} steps", other, cured := other.is_right))
+        if cured:
+            return Checked(LongFixedSteps(steps, more, other.digits), experiments)
+    return Checked(None, experiments)
+
+
+@check(Cause.LOOSE_TOLERANCE, Stage.TOLERANCE)
+def cured_by_a_tighter_tolerance(case: Case) -> Checked | None:
+    if case.run.asked.steps:
+        return None
     subject, accuracy, experiments = case.subject, case.subject.accuracy, []
     for other in _tighter_solves(subject):
         experiments.append(experiment(other.spell(), other, cured := is_right_throughout(other)))

@@ -21,8 +21,8 @@ _MOST_STEPS = 20_000
 
 
 class MissedFeature(Finding):
-    """A step of size `h` passed over a `kind` of feature from `t` to `end`, and errs by `step_error`
-    tolerances. `breaks` are the times at which a solve would have to restart.
+    """A step of size `h` passed over a `kind` of feature from `t` to `end`, and errs by `error`, which is
+    `step_error` tolerances. `breaks` are the times at which a solve would have to restart.
     """
 
     kind: str
@@ -33,6 +33,7 @@ class MissedFeature(Finding):
     where: str | None
     width: float
     breaks: tuple[float, ...]
+    error: float | None = None
 
 
 @check(Cause.MISSED_FEATURE, Stage.MISSED)
@@ -45,15 +46,19 @@ def missed_pulse_or_jump(case: Case) -> Checked:
         switches = [switch.t for switch in accuracy.solution.switches] if accuracy.solution else []
         gaps = [gap for a, b in pairwise(switches) if (gap := abs(b - a)) > 1e-9 * local.h]
         width = min([abs(end - start) or local.h / 10, *gaps])
-        # A solver that restarts on a pulse's edge may still start on its far side.
-        breaks = (
-            [start, (start + end) / 2, end]
-            if kind == "bump"
-            else _with_middles(switches or [start, end], local.h)
-        )
+        breaks = [start, end] if kind == "bump" else switches or [start, end]
         kind = "jump" if kind == "jump" else "pulse"
         finding = MissedFeature(
-            kind, start, end, local.h, local.tolerances, where, width, tuple(breaks), precedence=1
+            kind,
+            start,
+            end,
+            local.h,
+            local.tolerances,
+            where,
+            width,
+            tuple(breaks),
+            local.error,
+            precedence=1,
         )
         # One step that makes the answer wrong by itself needs no further proof.
         is_proof = local.relative >= 10 ** (-accuracy.asked_digits / 2)
@@ -90,7 +95,10 @@ def shorter_steps(subject: Subject, feature: MissedFeature) -> Iterator[dict[str
         if span * divisor <= _MOST_STEPS * feature.width:
             yield {"max_step": one_digit(feature.width / divisor)}
     if subject.is_scipy and feature.breaks:
-        yield {"breaks": tuple(float(f"{t:.12g}") for t in feature.breaks)}
+        # A solver that restarts on a pulse's edge may still step to its far side, so the middle comes next.
+        middles = [] if feature.kind == "event" else [_with_middles(list(feature.breaks), feature.h)]
+        for breaks in (sorted(set(feature.breaks)), *middles):
+            yield {"breaks": tuple(float(f"{t:.12g}") for t in breaks)}
 
 
 def _confirmed(subject: Subject, finding: MissedFeature) -> Checked:

@@ -1,9 +1,10 @@
-"""The tolerance asks for more digits than the working precision has."""
+"""The working precision has too few digits: for the tolerance, or for the sum of many small updates."""
 
 import numpy as np
 
 from harness.arithmetic.base import to_floats
 from harness.arithmetic.sources import Source
+from harness.arithmetic.systems import FLOAT64
 from harness.diagnosis.checks import Case, Checked, Finding, Stage, check
 from harness.diagnosis.measurements.noise import excess
 from harness.diagnosis.measurements.slope_noise import upper_quartile
@@ -11,10 +12,17 @@ from harness.diagnosis.measurements.step_experiments import Rounded
 from harness.diagnosis.result import Cause, Experiment
 from harness.diagnosis.subjects.comparison import (
     experiment,
+    gains_digits,
     one_digit,
     passes,
 )
+from harness.diagnosis.subjects.scheme_run import DIGITS_RESOLVED
 from harness.diagnosis.subjects.subject import Subject
+from harness.integration.integrator import Integrator
+from harness.integration.stagnation import Stagnation, stagnation
+
+# A convention: an error counts as a sum of roundings from this many in all, up to this many for each step.
+_ROUNDINGS = 10.0
 
 _MADE_EXACT: dict[Rounded | Source, str] = {
     Rounded.ALL: "nothing",
@@ -34,6 +42,16 @@ class PrecisionLimit(Finding):
 class ZeroTolerance(Finding):
     t: float
     component: int
+
+
+class AccumulatedRounding(Finding):
+    """In the precision `wider`, the run's `digits` become `wider_digits`."""
+
+    stagnation: Stagnation | None
+    steps: int
+    digits: float
+    wider: str
+    wider_digits: float
 
 
 @check(Cause.PRECISION_LIMIT, Stage.STEPS, scheme=True)
@@ -84,6 +102,27 @@ def zero_tolerance(case: Case) -> Checked | None:
         ZeroTolerance(solve.reached, int(zero.argmax())) if cured else None,
         [experiment(other.spell(), other, cured)],
     )
+
+
+@check(Cause.PRECISION_LIMIT, Stage.ACCUMULATION)
+def rounding_adds_up(case: Case) -> Checked | None:
+    """No single step is harmed, but the run gains a digit in a wider precision."""
+    subject, run = case.subject, case.run
+    accuracy = case.accuracy if case.judges_answer and not subject.is_scipy else None
+    if accuracy is None or accuracy.correct_digits is None or run.working.bits > FLOAT64.bits:
+        return None
+    roundings = 10.0**-accuracy.correct_digits / run.working.eps
+    if not _ROUNDINGS < roundings < _ROUNDINGS * run.tried or accuracy.correct_digits > DIGITS_RESOLVED - 1:
+        return None
+    if not run.asked.steps and accuracy.correct_digits >= accuracy.asked_digits - 1:
+        return None
+    wider = "float64" if run.working.bits < FLOAT64.bits else "float128"
+    cured = gains_digits(subject, other := subject.changed(precision=wider))
+    assert isinstance(run.stream, Integrator)
+    errors = np.nan_to_num(accuracy.error[-1]).repeat(1 + run.problem.is_complex)
+    stagnant = stagnation(run.stream, errors) if cured else None
+    finding = AccumulatedRounding(stagnant, subject.steps, subject.digits, wider, other.digits)
+    return Checked(finding if cured else None, [experiment(wider, other, cured)])
 
 
 def least_atol(subject: Subject) -> float:

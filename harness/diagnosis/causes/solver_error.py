@@ -7,7 +7,14 @@ import numpy as np
 
 from harness.diagnosis.checks import Case, Checked, Finding, Stage, check
 from harness.diagnosis.result import Cause
-from harness.diagnosis.subjects.comparison import LEAST_STEPS, cures, experiment, mends_answer, work_to_beat
+from harness.diagnosis.subjects.comparison import (
+    LEAST_STEPS,
+    cures,
+    experiment,
+    gains_digits,
+    mends_answer,
+    work_to_beat,
+)
 from harness.diagnosis.subjects.subject import Subject
 
 # SciPy stops Newton's method at min(0.03, √rtol) of the tolerance. The experiment goes this much further.
@@ -33,10 +40,12 @@ def iterations_stop_early(case: Case) -> Checked | None:
     is_default = (
         isinstance(subject.call.method, str) if subject.is_scipy else case.run.asked.iteration_tol is None
     )
-    if limit and (is_default or subject.steps < LEAST_STEPS):
+    if limit and (is_default or (subject.is_scipy and subject.steps < LEAST_STEPS)):
         return None
     other = subject.changed(**change)
-    mends = subject.solve.succeeded and mends_answer(subject, other)
+    mends = subject.solve.succeeded and (
+        mends_answer(subject, other) or (not subject.is_scipy and gains_digits(subject, other))
+    )
     finding = SolverError(
         subject.steps,
         other.steps,
@@ -45,7 +54,7 @@ def iterations_stop_early(case: Case) -> Checked | None:
         precedence=0.5,
         costs_only=not mends,
     )
-    cured = cures(subject, other)
+    cured = mends or cures(subject, other)
     return Checked(finding if cured else None, [experiment("iterations run to convergence", other, cured)])
 
 

@@ -15,7 +15,6 @@ from harness.diagnosis.subjects.comparison import (
     speedup,
     work_to_beat,
 )
-from harness.diagnosis.subjects.scipy_solve import uses_jacobian
 from harness.integration.controller import error_order
 from harness.integration.jacobian import Jacobian
 from harness.integration.norms import ErrorNorm
@@ -96,7 +95,7 @@ def stiff_method_saves_steps(case: Case) -> Checked | None:
         "bdf",
     ) or subject.call.method_name.endswith("-bdf")
     if subject.steps < _LEAST_STEPS_AT_REST or (
-        is_bdf and ("vode" not in subject.call.method_name or uses_jacobian(subject.solve))
+        is_bdf and ("vode" not in subject.call.method_name or subject.uses_jacobian)
     ):
         return None
     sign, jacobian = math.copysign(1.0, run.span), Jacobian(run.problem)

@@ -33,10 +33,11 @@ class Feature(NamedTuple):
 
 
 class LocalError(NamedTuple):
-    """The step of size `h` from `t` errs by so many `tolerances`, or by the share `relative` of |y|."""
+    """The step of size `h` from `t` has an `error` of so many `tolerances`, or `relative` times |y|."""
 
     t: float
     h: float
+    error: float
     tolerances: float
     relative: float
     feature: Feature | None
@@ -44,7 +45,7 @@ class LocalError(NamedTuple):
 
 def local_errors(solve: Solve, accuracy: Accuracy, reference: Reference) -> list[LocalError]:
     """For the step in which the answer goes wrong, and those in which its error grows most. Worst first."""
-    if not solve.steps or not accuracy.sizes.size:
+    if not solve.steps or not accuracy.sizes.size or len(accuracy.step_errors) != len(solve.step_t):
         return []
     errors = np.nan_to_num((accuracy.step_errors / accuracy.sizes).max(axis=1), nan=np.nan, posinf=np.nan)
     growth = np.nan_to_num(np.diff(errors))
@@ -85,7 +86,8 @@ def _across(solve: Solve, accuracy: Accuracy, reference: Reference, step: int) -
         grid = np.unique(np.clip(np.append(grid, true.mesh), *sorted([a, b])))
         dense = true_values(problem, grid, digits=digits, seen=np.linspace(a, b, _POINTS), seconds=_SECONDS)
         feature = _bump(grid, reference.unknowns(dense.floats)[:, int(ratios.argmax())], true)
-    return LocalError(a, abs(b - a), float(ratios.max()), float((error / accuracy.sizes).max()), feature)
+    largest, relative = float(error.max()), float((error / accuracy.sizes).max())
+    return LocalError(a, abs(b - a), largest, float(ratios.max()), relative, feature)
 
 
 def _switch(true: TrueValues, h: float) -> Feature | None:

@@ -1,13 +1,13 @@
 """Single steps from a checkpoint of the run, with only one source of rounding left in."""
 
 import math
-from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
 from harness.arithmetic.base import Arithmetic, Floats, Number, Rhs, State, to_floats
+from harness.arithmetic.rounding import Operations
 from harness.arithmetic.sources import Source
 from harness.arithmetic.systems import Mpfr
 from harness.diagnosis.measurements.sampled_run import Checkpoint, SampledRun
@@ -147,13 +147,16 @@ class StepExperiments:
 
     def _stepper(self, rounded: Rounded | Source) -> Stepper:
         if rounded not in self._steppers:
-            problem, working = self.run.problem, self.run.working
+            problem, working, own = self.run.problem, self.run.working, self.run.settings.operations
             if rounded in (Source.OPERATIONS, Rounded.IDEAL_F):
                 problem = with_f_in(problem, self.exact)
             if rounded in (Source.INSIDE_F, Rounded.IDEAL_F):
-                problem = with_f_in(problem, working)
+                problem = with_f_in(problem, (rounded is Source.INSIDE_F and own.f_arithmetic) or working)
             lines = working if rounded in (Rounded.ALL, Source.OPERATIONS) else self.exact
-            self._steppers[rounded] = Stepper(self.scheme, problem, lines)
+            operations = (
+                own if rounded is Rounded.ALL else Operations(fma=own.fma and rounded is Source.OPERATIONS)
+            )
+            self._steppers[rounded] = Stepper(self.scheme, problem, lines, operations=operations)
         return self._steppers[rounded]
 
 
@@ -179,4 +182,4 @@ def with_f_in(problem: Problem, inner: Arithmetic) -> Problem:
 
         return evaluate
 
-    return replace(with_equivalent_rhs(problem, rhs), batches=False)
+    return with_equivalent_rhs(problem, rhs)

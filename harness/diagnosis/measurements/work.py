@@ -12,6 +12,8 @@ from harness.problems.problem import Problem
 # Rough timings in seconds: a step's overhead; an operation on a float, an MPFR number, an array, an entry.
 _STEP, _HARDWARE, _SOFTWARE, _ARRAY, _ENTRY = 5e-5, 5e-8, 4e-7, 1e-6, 1e-9
 _OPERATIONS_PER_COMPONENT_OF_F = 8
+# An implicit step iterates a few times, and solves a linear system each time.
+_IMPLICIT = 8
 # f may cost far more than its size suggests, so a solve also ends at this multiple of its nominal time.
 CPU_ALLOWANCE = 6
 
@@ -25,4 +27,4 @@ def step_seconds(scheme: Scheme, problem: Problem, arithmetic: Arithmetic) -> fl
     """The nominal time of one step."""
     each = _HARDWARE * problem.size if problem.size <= MAX_UNROLLED_SIZE else _ARRAY + _ENTRY * problem.size
     each = each if isinstance(arithmetic, Hardware) else _SOFTWARE * problem.size
-    return _STEP + each * _operations(scheme)
+    return (_STEP + each * _operations(scheme)) * (_IMPLICIT if scheme.is_implicit else 1)

@@ -2,22 +2,27 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from harness.diagnosis.causes.interpolation import Interpolation
 from harness.diagnosis.causes.jacobian import BadJacobian
-from harness.diagnosis.causes.loose_tolerance import best_method, is_right_throughout
+from harness.diagnosis.causes.loose_tolerance import LongFixedSteps, best_method, is_right_throughout
 from harness.diagnosis.causes.missed_feature import MissedFeature, shorter_steps
-from harness.diagnosis.causes.precision_limit import ZeroTolerance, least_atol
+from harness.diagnosis.causes.options import OPTIONS, HarmfulOption
+from harness.diagnosis.causes.precision_limit import AccumulatedRounding, ZeroTolerance, least_atol
 from harness.diagnosis.causes.singularity import SpuriousBlowUp
 from harness.diagnosis.causes.solver_error import converged
+from harness.diagnosis.checks import Finding
 from harness.diagnosis.examination import Examination, examine
 from harness.diagnosis.measurements.breakdown import TIGHTER
 from harness.diagnosis.result import Cause, Experiment, Remedy
 from harness.diagnosis.subjects.comparison import (
     atol_for,
     experiment,
+    gains_digits,
     least_rtol,
     one_digit,
     scaled,
@@ -27,6 +32,7 @@ from harness.diagnosis.subjects.comparison import (
 )
 from harness.diagnosis.subjects.scipy_solve import RAISED_STEP_LIMIT, ScipySolve
 from harness.diagnosis.subjects.subject import Subject
+from harness.errors import InputError
 from harness.solvers.solve import Status
 
 # Work limits: how often a tolerance is tightened towards the digits asked for, and by how many at once.
@@ -34,6 +40,13 @@ _ROUNDS, _MOST_DIGITS_AT_ONCE = 4, 4
 # A convention: no rtol above this is offered.
 _LOOSEST = 1e-3
 SPLIT = "Split the span"
+_DEFAULT_IN_WORDS = {
+    "clock": "Take each time from its exact value",
+    "f_precision": "Evaluate f in the working precision",
+    "rounding": "Round to nearest",
+    "fma": "Do not fuse multiply-adds",
+    "iteration": "Solve the stages by Newton's method",
+}
 
 
 class Edits:
@@ -70,7 +83,7 @@ class Edits:
                 note = "; ".join(filter(None, [note, f"checked up to t = {accuracy.checked_until:.4g}"]))
             figures = (
                 other.steps,
-                accuracy.max_error,
+                accuracy.max_error if other.is_scipy else _error_at_the_end(other),
                 note,
                 spelled,
                 other.digits,
@@ -83,7 +96,7 @@ class Edits:
     def refined(self, other: Subject) -> Subject:
         """That solve, tightened until it has the digits asked for; or the most accurate one on the way."""
         best = other
-        for _ in range(_ROUNDS):
+        for _ in range(0 if self.found.case.run.asked.steps else _ROUNDS):
             if (
                 not other.solve.succeeded
                 or other.accuracy.correct_digits is None
@@ -107,6 +120,12 @@ class Edits:
         if (tighter := self.refined(other)) is other:
             return cured or self.offer(change, other)
         return self.offer(f"{change}, with tighter tolerances", tighter) or cured
+
+
+def _error_at_the_end(run: Subject) -> float | None:
+    """The global error that `harness run` prints."""
+    error = float(run.accuracy.error[-1].max())
+    return error if math.isfinite(error) else None
 
 
 def try_edits(found: Examination, plans: tuple["Plan", ...]) -> Edits:
@@ -146,7 +165,9 @@ def _stiff_methods(edits: Edits) -> None:
     for method in subject.methods[1]:
         other = subject.changed(method=method)
         # A stiff method that saves no steps is no remedy for stiffness.
-        if other.solve.succeeded and (not subject.solve.succeeded or speedup(subject, other) > 1):
+        if not subject.is_scipy and subject.run.asked.steps:
+            edits.offer(f"Use the implicit method {method}", other)
+        elif other.solve.succeeded and (not subject.solve.succeeded or speedup(subject, other) > 1):
             best = edits.refined(other)
             is_cheap = not subject.solve.succeeded or best.solve.evaluations < subject.solve.evaluations
             edits.offer(
@@ -161,7 +182,8 @@ def _sample_the_feature(edits: Edits) -> None:
     assert isinstance(feature, MissedFeature)
     for change in shorter_steps(edits.subject, feature):
         if "breaks" in change:
-            edits.offer_refined(SPLIT, edits.subject.changed(**change))
+            if edits.offer_refined(SPLIT, edits.subject.changed(**change)):
+                return
         elif not limited and (other := edits.subject.changed(**change)).solve.succeeded:
             limited = (other.is_right or other.digits > edits.subject.digits + 1) and edits.offer_refined(
                 "Limit the step", other
@@ -194,15 +216,42 @@ def _other_interpolant(edits: Edits) -> None:
 
 def _better_jacobian(edits: Edits) -> None:
     subject, found = edits.subject, edits.first
-    assert isinstance(subject, ScipySolve) and isinstance(found, BadJacobian)
-    exact = subject.changed(jac=subject.exact_jacobian)
+    assert isinstance(found, BadJacobian)
+    exact = subject.with_exact_jacobian()
     if (entry := found.entry) is None:
         edits.offer("Give the exact Jacobian", exact)
         return
     which = f"entry [{entry.row}, {entry.column}]" if entry.wrong_entries == 1 else "the entries"
     change = "Return the transpose from jac" if entry.is_transposed else f"Correct {which} of jac"
     edits.offer(change, exact, f"# {change}", "run with the exact Jacobian")
-    edits.offer("Leave jac out", subject.changed(jac=None))
+    edits.offer("Leave jac out", subject.changed(jac=None), None if subject.is_scipy else "# Leave jac out")
+
+
+def _default_option(edits: Edits) -> None:
+    assert isinstance(edits.first, HarmfulOption)
+    option = edits.first.option
+    edits.offer(_DEFAULT_IN_WORDS[option], edits.subject.changed(**{option: OPTIONS[option][0]}))
+
+
+def _keep_small_updates(edits: Edits) -> None:
+    assert isinstance(edits.first, AccumulatedRounding)
+    changes: dict[str, dict[str, Any]] = {
+        "Write it in compensated form": {"form": "compensated"},
+        "Round stochastically": {"rounding": "stochastic"},
+        "Use fused multiply-adds": {"fma": True},
+        f"Work in {edits.first.wider}": {"precision": edits.first.wider},
+    }
+    for words, change in changes.items():
+        with suppress(InputError):
+            if gains_digits(edits.subject, other := edits.subject.changed(**change)):
+                edits.offer(words, other)
+            else:
+                edits.experiments.append(experiment(other.spell(), other, False))
+
+
+def _more_fixed_steps(edits: Edits) -> None:
+    assert isinstance(edits.first, LongFixedSteps)
+    edits.offer(f"Take {edits.first.enough:,} steps", edits.subject.changed(steps=edits.first.enough))
 
 
 def _converge(edits: Edits) -> None:
@@ -233,7 +282,7 @@ def _raise_step_limit(edits: Edits) -> None:
 
 
 def _shift_time(edits: Edits) -> None:
-    if edits.subject.call.t_span[0] and _is_sound(other := edits.subject.changed(t_shift=True)):
+    if edits.subject.call.t_span[0] and is_sound(other := edits.subject.changed(t_shift=True)):
         edits.offer("Count time from the start of the span", other)
 
 
@@ -267,18 +316,25 @@ def _looser(edits: Edits) -> None:
         other = subject.changed(
             **scaled(subject, 10.0**power / asked), evaluations=subject.solve.evaluations + 10_000
         )
-        fails, works, best = (fails, power, other) if _is_sound(other) else (power, works, best)
+        fails, works, best = (fails, power, other) if is_sound(other) else (power, works, best)
     if best and edits.offer(f"Loosen the tolerance to {10.0**works:g}", best) and works - fails == 1:
         edits.loosest_needed = float(f"1e{works}")
 
 
-def _is_sound(other: Subject) -> bool:
+def is_sound(other: Subject) -> bool:
+    """Whether nothing harms its steps but what the problem itself costs."""
     return other.solve.status is not Status.FAILED and all(
         f.costs_only for f in examine(other, answer=False).findings
     )
 
 
 Plan = Callable[[Edits], None]
+# These findings have remedies of their own, in place of those of their cause.
+PLANS_BY_FINDING: dict[type[Finding], tuple[Plan, ...]] = {
+    HarmfulOption: (_default_option,),
+    AccumulatedRounding: (_keep_small_updates,),
+    LongFixedSteps: (_more_fixed_steps,),
+}
 PLANS: dict[str, tuple[Plan, ...]] = {
     Cause.SIDE_EFFECTS: (_copy_arrays,),
     Cause.MISSED_FEATURE: (_sample_the_feature,),

@@ -23,6 +23,8 @@ from harness.integration.settings import DEFAULT_MAX_STEPS
 _FORMS = ("butcher", "increment", "differenced", "compensated")
 _FORMATS = ("float32", "float64", "float128")
 _SPARE_BITS, _MOST_STEPS = 8, 1e10
+# Fusing removes at most half of a line's roundings, so it is tried only for this many tolerances of noise.
+_GAIN_OF_FMA = 2.0
 # Values of atol to try, as shares of what rtol allows in the largest component.
 _ATOL_SHARES = (1e-6, 1e-3)
 # Past these numbers of digits, a method of higher order saves most of the steps. All but pd87 are exact.
@@ -106,6 +108,17 @@ def _more_bits(verifier: Verifier, command: RunCommand) -> None:
             return
 
 
+def _wider_f(verifier: Verifier, command: RunCommand) -> None:
+    if command.settings.working.bits < PRECISIONS["float64"].bits and not command.problem.black_box:
+        verifier.attempt("Evaluate f in float64", command.using(f_precision="float64"))
+
+
+def _fuse(verifier: Verifier, command: RunCommand) -> None:
+    if not command.settings.fma and (verifier.failing.findings[0].excess or math.inf) < _GAIN_OF_FMA:
+        with suppress(InputError):
+            verifier.attempt("Use fused multiply-adds", command.using(fma=True))
+
+
 def _repair(verifier: Verifier, command: RunCommand) -> None:
     if (audit := audit_if_inexact(command.method.scheme)) and audit.repaired:
         verifier.attempt("Repair the coefficients", command.using(command.method.repaired(audit.repaired)))
@@ -139,9 +152,9 @@ def _is_spurious(verifier: Verifier) -> bool:
 
 
 _CURED_BY_LOOSENING: dict[str, tuple[Callable[[Verifier, RunCommand], None], ...]] = {
-    Cause.INTERNAL_AMPLIFICATION: (_other_method, _other_form, _more_bits),
+    Cause.INTERNAL_AMPLIFICATION: (_other_method, _other_form, _fuse, _more_bits),
     Cause.PRECISION_LIMIT: (_raise_atol, _more_bits),
-    Cause.RHS_NOISE: (_raise_atol, _more_bits),
+    Cause.RHS_NOISE: (_raise_atol, _wider_f, _more_bits),
     Cause.COEFFICIENTS: (_repair, _other_method),
     Cause.TIME_RESOLUTION: (_finer_time,),
 }

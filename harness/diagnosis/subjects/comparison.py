@@ -41,6 +41,14 @@ def mends_answer(base: Subject, other: Subject) -> bool:
     return base.accuracy.wrong and other.is_right and (bool(events) or other.digits >= base.digits + _GAIN)
 
 
+def gains_digits(base: Subject, other: Subject) -> bool:
+    """Whether `other` has a digit more than `base`, which has fixed steps or lacks one of those asked for."""
+    if not all(s.solve.succeeded and s.accuracy.correct_digits is not None for s in (base, other)):
+        return False
+    lacks = bool(base.run.asked.steps) or base.digits < base.accuracy.asked_digits - _GAIN
+    return lacks and not base.accuracy.is_bound and other.digits >= base.digits + _GAIN
+
+
 def cures(base: Subject, other: Subject) -> bool:
     """Whether `other` is free of a failure, a wrong answer or at least half of the steps of `base`."""
     if base.steps >= LEAST_STEPS and speedup(base, other) >= SLOWDOWN:

@@ -26,7 +26,7 @@ from harness.solvers.wording import headline
 # Fixed steps have no tolerance. With this rtol in its place, their answer is wrong if no digit is right.
 _RTOL_OF_FIXED_STEPS = 1e-2
 # Rounding the values and the times to float64 changes an error above this level by about 1% at most.
-_DIGITS_RESOLVED = 13.0
+DIGITS_RESOLVED = 13.0
 
 
 class SchemeRun(Subject):
@@ -41,6 +41,8 @@ class SchemeRun(Subject):
         rtol = _RTOL_OF_FIXED_STEPS if settings.steps else settings.rtol or 0.0
         atol, max_step = settings.tol or settings.atol or 0.0, settings.largest_step or math.inf
         call = call_of(command.problem, command.method.scheme.name, rtol=rtol, atol=atol, max_step=max_step)
+        if (jac := command.problem.jac) is not None and not command.problem.is_complex:
+            call = replace(call, jac=jac)
         super().__init__(call, reference or Reference(call, problem=command.problem), command, seconds)
 
     @cached_property
@@ -87,13 +89,22 @@ class SchemeRun(Subject):
         found = super().accuracy
         if found.max_error is None or found.correct_digits is None:
             return found
-        if self.run.working.bits > FLOAT64.bits and found.correct_digits > _DIGITS_RESOLVED:
-            bound = 10.0**-_DIGITS_RESOLVED * float(found.sizes.max())
-            found = replace(found, is_bound=True, max_error=bound, correct_digits=_DIGITS_RESOLVED)
+        if self.run.working.bits > FLOAT64.bits and found.correct_digits > DIGITS_RESOLVED:
+            bound = 10.0**-DIGITS_RESOLVED * float(found.sizes.max())
+            found = replace(found, is_bound=True, max_error=bound, correct_digits=DIGITS_RESOLVED)
         text = headline(self.solve, found)
         return replace(
             found, headline=re.sub(r", of [\d.]+ asked for", "", text) if self.run.asked.steps else text
         )
+
+    @property
+    def uses_jacobian(self) -> bool:
+        """Only a given one counts: the run's own is exact."""
+        is_newton = self.run.scheme.is_implicit and self.run.asked.iteration == "newton"
+        return is_newton and self.command.problem.jac is not None
+
+    def with_exact_jacobian(self, evaluations: float | None = None) -> Subject:
+        return self.changed(jac=None, evaluations=evaluations)
 
     def spell(self) -> str:
         return str(self.command)
@@ -101,6 +112,12 @@ class SchemeRun(Subject):
     def _with(self, changes: dict[str, Any], evaluations: float | None) -> Subject:
         command, changes = self.command, dict(changes)
         method = Method.named(changes.pop("method")) if "method" in changes else None
+        if "problem" in changes:
+            command = replace(command, problem=changes.pop("problem"))
+        if "jac" in changes:
+            command = replace(command, problem=replace(command.problem, jac=changes.pop("jac")))
+        if "form" in changes:
+            method = (method or command.method).in_form(changes.pop("form"))
         if "t_span" in changes:
             command = replace(command, problem=ending_at(command.problem, Fraction(changes.pop("t_span")[1])))
         if command.settings.tol is not None and "atol" in changes:

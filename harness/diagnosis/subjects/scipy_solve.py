@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from harness.arithmetic.systems import FLOAT64
+from harness.blame.patching import scipy_function
 from harness.diagnosis.measurements.sampled_run import SampledRun
 from harness.diagnosis.measurements.step_experiments import exact_for
 from harness.diagnosis.subjects.commands import RunCommand
-from harness.diagnosis.subjects.functions import CopyingFunction, Function, function_of, jacobian_of
+from harness.diagnosis.subjects.functions import CopyingFunction, Function, function_of
 from harness.diagnosis.subjects.subject import Subject
 from harness.integration.auxiliary import advance, auxiliary_solver, restarted
 from harness.integration.settings import Settings
@@ -76,9 +77,16 @@ class ScipySolve(Subject):
             solve.steps + 1
         )
 
-    @cached_property
-    def exact_jacobian(self) -> Function:
-        return jacobian_of(self.problem)
+    @property
+    def uses_jacobian(self) -> bool:
+        """VODE iterates without one unless it is told otherwise, and LSODA until it has switched to BDF."""
+        call = self.call
+        if "vode" in call.method_name:
+            return call.jac is not None or bool(call.options.get("with_jacobian")) or call.bands is not None
+        return not self.has_scheme and self._solve.jacobians != 0
+
+    def with_exact_jacobian(self, evaluations: float | None = None) -> Subject:
+        return self.changed(jac=self.exact_jacobian, evaluations=evaluations)
 
     @cached_property
     def exact_f(self) -> Function:
@@ -93,7 +101,10 @@ class ScipySolve(Subject):
         return spell(self.original.call, **self.changes)
 
     def _with(self, changes: dict[str, Any], evaluations: float | None) -> Subject:
-        call = changed(self.call, **changes)
+        given = dict(changes)
+        if "problem" in given:
+            given["f"] = scipy_function(given.pop("problem"))
+        call = changed(self.call, **given)
         if call.t_shift and call.t_eval is None:
             # The shifted steps may lie closer together than the user's times can.
             call = changed(call, t_eval=np.array(call.t_span), dense_output=False)
@@ -111,14 +122,6 @@ def scheme_name(call: Call) -> str | None:
     """A subclass of one of SciPy's solvers may step in any way, so only SciPy's own have a scheme."""
     is_own = isinstance(call.method, str) or call.method.__module__.startswith("scipy.")
     return SCHEMES.get(call.method_name) if is_own else None
-
-
-def uses_jacobian(solve: Solve) -> bool:
-    """VODE iterates without one unless it is told otherwise, and LSODA until it has switched to BDF."""
-    call = solve.call
-    if "vode" in call.method_name:
-        return call.jac is not None or bool(call.options.get("with_jacobian")) or call.bands is not None
-    return scheme_name(call) is None and solve.jacobians != 0
 
 
 def hit_step_limit(solve: Solve) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 
 from harness.diagnosis.measurements.sampled_run import SampledRun
 from harness.diagnosis.subjects.commands import RunCommand
+from harness.diagnosis.subjects.functions import Function, jacobian_of
 from harness.problems.calls.call import Call
 from harness.problems.problem import Problem
 from harness.solvers.accuracy import measure
@@ -21,13 +22,14 @@ from harness.solvers.solve import Solve, Status
 # The CPU seconds after which a diagnosis starts no new solve.
 SECONDS = 30.0
 # Work limits: the error of a changed solve is measured at so many of its returned values and of its steps.
-_VALUES, _STEPS = 500, 50
+_VALUES, _STEPS = 200, 20
 
 
 class Subject(ABC):
     """A solve, made on first use. `changed` gives the same solve with a change, and never makes one twice.
 
-    Changes are named like the fields of `Call`: rtol, atol, max_step, method, t_span and so on.
+    Changes are named like the fields of `Call`: rtol, atol, max_step, method, t_span and so on. A `problem`
+    gives another f, and a run of the harness takes the fields of `Settings` too.
 
     Attributes:
         call: Its arguments. For a run of the harness with `tol`, `rtol` is 0 and `atol` is `tol`.
@@ -62,6 +64,13 @@ class Subject(ABC):
     def steps(self) -> int:
         """The number of accepted steps."""
 
+    @property
+    @abstractmethod
+    def uses_jacobian(self) -> bool: ...
+
+    @abstractmethod
+    def with_exact_jacobian(self, evaluations: float | None = None) -> "Subject": ...
+
     @abstractmethod
     def spell(self) -> str:
         """What the user types to make this solve of the original one."""
@@ -73,9 +82,7 @@ class Subject(ABC):
     def changed(self, *, evaluations: float | None = None, **changes: Any) -> "Subject":
         """`evaluations` limits the work, for an experiment that only a cheaper solve can pass."""
         original, changes = self.original, self.changes | changes
-        key = repr(
-            sorted((name, np.asarray(value, dtype=object).tolist()) for name, value in changes.items())
-        )
+        key = repr(sorted((name, _identity(value)) for name, value in changes.items()))
         known = original._changed.get(key)
         if known is None or (
             known.solve.status is Status.STOPPED and known.evaluations_limit < (evaluations or math.inf)
@@ -94,6 +101,10 @@ class Subject(ABC):
     def problem(self) -> Problem:
         return self.reference.problem
 
+    @cached_property
+    def exact_jacobian(self) -> Function:
+        return jacobian_of(self.problem)
+
     @property
     def seconds_left(self) -> float:
         return self.deadline - time.thread_time()
@@ -101,11 +112,23 @@ class Subject(ABC):
     @cached_property
     def accuracy(self) -> Accuracy:
         """A tighter solve is judged by the digits that the user asked for, and a looser one by its own."""
+        solve, asked = self.solve, self.original.call
         if self.original is self:
-            return measure(self.solve, self.reference)
-        solve, asked = _thinned(self.solve), self.original.call
+            return self._own_accuracy()
         rtol, atol = np.maximum(asked.rtol, self.call.rtol), np.maximum(asked.atol, self.call.atol)
-        return measure(replace(solve, call=replace(solve.call, rtol=rtol, atol=atol)), self.reference)
+        sample = _thinned(solve, _VALUES, _STEPS)
+        return measure(replace(sample, call=replace(solve.call, rtol=rtol, atol=atol)), self.reference)
+
+    def _own_accuracy(self) -> Accuracy:
+        """Every step is compared only to find where a wrong answer arose, or to follow a black box."""
+        solve = self.solve
+        is_costly = len(solve.step_t) > _VALUES and solve not in self.reference.measured
+        if is_costly and solve.dense is None and not self.problem.black_box:
+            values = _VALUES if solve.status is Status.STOPPED else len(solve.t)
+            found = measure(_thinned(solve, values, _VALUES), self.reference)
+            if not (found.wrong and solve.succeeded):
+                return found
+        return measure(solve, self.reference)
 
     @property
     def digits(self) -> float:
@@ -123,10 +146,14 @@ class Subject(ABC):
         return "accuracy" in vars(self)
 
 
-def _thinned(solve: Solve) -> Solve:
+def _identity(value: Any) -> Any:
+    return value.fingerprint if isinstance(value, Problem) else np.asarray(value, dtype=object).tolist()
+
+
+def _thinned(solve: Solve, most_values: int, most_steps: int) -> Solve:
     values, steps = (
         np.linspace(0, n - 1, min(n, most)).round().astype(int)
-        for n, most in ((len(solve.t), _VALUES), (len(solve.step_t), _STEPS))
+        for n, most in ((len(solve.t), most_values), (len(solve.step_t), most_steps))
     )
     return replace(
         solve, t=solve.t[values], y=solve.y[values], step_t=solve.step_t[steps], step_y=solve.step_y[steps]

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from harness.diagnosis.causes.non_finite import NonFinite, Raised
+from harness.diagnosis.causes.options import HarmfulOption
 from harness.diagnosis.causes.rhs_noise import RandomF
 from harness.diagnosis.causes.sensitivity import Sensitivity
 from harness.diagnosis.causes.side_effects import SideEffects
-from harness.diagnosis.causes.singularity import Chatter, Singularity
+from harness.diagnosis.causes.singularity import Chatter, Singularity, SpuriousBlowUp
 from harness.diagnosis.checks import Finding
 from harness.diagnosis.examination import Examination
 from harness.diagnosis.result import Cause, Remedy
@@ -15,12 +16,14 @@ from harness.diagnosis.wording.numbers import time_label
 from harness.solvers.edits import methods_for, spell
 
 
-def advice(found: Examination, *, is_cured: bool) -> Iterator[Remedy]:
+def advice(found: Examination, is_cured: bool, has_rewrite: bool) -> Iterator[Remedy]:
     """`is_cured` tells whether a remedy for the first cause has been verified."""
     subject = found.case.subject
     for finding in found.findings:
         is_settled = is_cured and finding is found.findings[0]
-        if finding.cause == Cause.STIFFNESS and not (is_settled and finding.costs_only):
+        if isinstance(finding, HarmfulOption) or (finding.cause == Cause.RHS_NOISE and has_rewrite):
+            continue
+        if finding.cause == Cause.STIFFNESS and not (is_settled and not isinstance(finding, SpuriousBlowUp)):
             methods = [m for m in methods_for(subject.call)[1] if m != "LSODA"]
             edit = spell(subject.call, method=methods[0])
             command = edit if subject.is_scipy else f"# In your call of solve_ivp, write {edit}"
@@ -55,5 +58,5 @@ def _text(finding: Finding, subject: Subject, is_settled: bool) -> str | None:
     if finding.cause == Cause.RHS_NOISE:
         return "Rewrite f so that it keeps its digits"
     if finding.cause == Cause.LOOSE_TOLERANCE and not is_settled:
-        return "Tighten rtol and atol"
+        return "Take more steps" if subject.run.asked.steps else "Tighten the tolerances"
     return None

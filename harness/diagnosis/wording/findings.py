@@ -7,7 +7,8 @@ from pathlib import Path
 from harness.diagnosis.causes.coefficients import HarmfulCoefficients
 from harness.diagnosis.causes.internal_amplification import Amplification
 from harness.diagnosis.causes.non_finite import NonFinite, Raised
-from harness.diagnosis.causes.precision_limit import PrecisionLimit, ZeroTolerance
+from harness.diagnosis.causes.options import HarmfulOption
+from harness.diagnosis.causes.precision_limit import AccumulatedRounding, PrecisionLimit, ZeroTolerance
 from harness.diagnosis.causes.rhs_noise import Cancellation, NoisyF, RandomF, RoughF
 from harness.diagnosis.causes.singularity import Chatter, Singularity, SpuriousBlowUp
 from harness.diagnosis.causes.step_limit import StepLimit
@@ -156,6 +157,11 @@ def _text(f: Finding, run: SampledRun) -> str:
                 None: "",
             }
             return f"f raised {f.exception} at {f.where}, and that ends SciPy's solve.{why[f.on_solution]}"
+        case HarmfulOption():
+            return _option_text(f, working)
+        case AccumulatedRounding():
+            gain = f"In {f.wider} the run has {f.wider_digits:.1f} correct digits, against {f.digits:.1f}."
+            return f"{f.stagnation or f'The roundings of {f.steps:,} steps in {working} add up.'} {gain}"
         case ZeroTolerance():
             return f"y[{f.component}] is 0 at {at} and its atol is 0, so no error in it is small enough."
         case NoisyF():
@@ -177,9 +183,26 @@ def _text(f: Finding, run: SampledRun) -> str:
         case StepLimit():
             needed = "it goes on" if f.steps is None else f"the whole solve takes {f.steps:,}"
             return f"The solver gave up at its limit of {f.limit:,} steps. With a higher one, {needed}."
+        case Unexplained(exception=str(exception)):
+            return f"SciPy itself raised {exception.rstrip('.')}. Check what f, jac and the events return."
         case Unexplained(wrong=True):
             return "The answer is wrong, and no experiment that could be made cures it."
         case Unexplained():
             seen = f"{_PROPORTIONAL}, as with a rough f." if f.rough else run.stream.message * run.stuck
             return f"No experiment explains it. {seen}".strip()
     return wrong_answer_text(f, at, run.span) or " ".join((f.__doc__ or "").format(**asdict(f)).split())
+
+
+def _option_text(f: HarmfulOption, working: str) -> str:
+    ends = f", and the clock ends {abs(f.drift):.1e} {'late' if f.drift > 0 else 'early'}" * bool(f.drift)
+    fault, default = {
+        "clock": (f"The roundings of t += h add up{ends}", "With exact times"),
+        "f_precision": (f"f is evaluated in {precision_label(str(f.value))}", f"With f in {working}"),
+        "rounding": (f'The rounding mode "{f.value}" spoils the run', "With rounding to nearest"),
+        "fma": ("Fused multiply-adds spoil the run", "Without them"),
+        "iteration": ("Fixed-point iteration converges only while |hλ| is small", "With Newton's method"),
+    }[f.option]
+    if f.digits is not None and f.default_digits is not None and f.default_digits >= f.digits + 1:
+        return f"{fault}. {default}, it has {f.default_digits:.1f} correct digits, against {f.digits:.1f}."
+    unfinished = " without finishing" * (f.digits is None)
+    return f"{fault}. {default}, the run takes {f.default_steps:,} steps, against {f.steps:,}{unfinished}."

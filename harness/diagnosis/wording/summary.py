@@ -12,7 +12,6 @@ from harness.diagnosis.causes.stiffness import StabilityLimit
 from harness.diagnosis.examination import Examination
 from harness.diagnosis.measurements.sampled_run import loosened
 from harness.diagnosis.result import Cause, Evidence, Experiment, Tightest, WordedFinding
-from harness.diagnosis.subjects.scipy_solve import ScipySolve
 from harness.diagnosis.wording.findings import worded
 from harness.diagnosis.wording.numbers import about, precision_label, time_label
 from harness.diagnosis.wording.wrong_answers import wrong_entry_text
@@ -78,14 +77,14 @@ def _what_happened(found: Examination) -> str:
 
 def _no_cause(found: Examination) -> str:
     run, accuracy = found.case.run, found.case.accuracy
-    if run.asked.steps is not None:
-        return "The run is finite. With equal steps, no more is examined: give a tolerance for the rest."
     if not run.completed:
         return "No fault was found in the part that was run; the rest was not examined."
     if accuracy is None or accuracy.correct_digits is None:
         return "No fault was found in the steps, but the answer itself could not be checked."
     if accuracy.checked_until is not None:
         return "No fault was found in the steps, or in the part of the answer that could be checked."
+    if run.asked.steps is not None:
+        return "No fault was found. With equal steps, the coefficients and the noise of f are not examined."
     if accuracy.correct_digits < accuracy.asked_digits - 1:
         return "No fault was found. A tolerance bounds the error of each step, and these errors add up."
     return "No fault was found."
@@ -95,8 +94,9 @@ def _notes(found: Examination) -> Iterator[str]:
     run, subject, accuracy = found.case.run, found.case.subject, found.case.accuracy
     if found.cause == Cause.UNDETERMINED:
         yield f"Ruled out: {', '.join(found.ruled_out)}."
-    yield from accuracy.notes if accuracy else ()
-    yield from (remark for remark in subject.problem.remarks if not (accuracy and remark in accuracy.notes))
+    remarks = subject.problem.remarks
+    yield from (note for note in (accuracy.notes if accuracy else ()) if note not in remarks)
+    yield from (f"Warning: {remark}" for remark in remarks)
     if run.settings.rtol != run.asked.rtol:
         yield f"SciPy's controller raises rtol to 100·ε = {run.asked.least_rtol:.3g}."
     sizes, atol = magnitudes(run.problem, to_floats(run.first.u)), np.asarray(subject.call.atol)
@@ -117,9 +117,7 @@ def _notes(found: Examination) -> Iterator[str]:
             "roughness, no line of it can be named, and a narrow pulse in it may go unseen."
         )
     causes = {finding.cause for finding in found.findings}
-    if isinstance(subject, ScipySolve):
-        is_harmless = Cause.JACOBIAN in found.ruled_out and subject.call.jac is not None
-        if is_harmless and (entry := worst_entry(subject)):
-            yield f"Not the cause here, but a fault: {wrong_entry_text(entry, run.span)}"
-    elif (audit := audit_if_inexact(run.scheme)) and Cause.COEFFICIENTS not in causes:
+    if Cause.JACOBIAN in found.ruled_out and subject.call.jac is not None and (entry := worst_entry(subject)):
+        yield f"Not the cause here, but a fault: {wrong_entry_text(entry, run.span)}"
+    if not subject.is_scipy and (audit := audit_if_inexact(run.scheme)) and Cause.COEFFICIENTS not in causes:
         yield from (f"Not the cause here, but a fault: {fault}" for fault in audit.faults)

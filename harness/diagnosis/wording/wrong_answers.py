@@ -40,7 +40,7 @@ def wrong_answer_text(f: Finding, at: str, span: float) -> str | None:
             )
             return (
                 f"A step of {f.h:.2g} passed over {what}{f', made at {f.where}' * bool(f.where)}. That step "
-                f"errs by {about(f.step_error or 0)} tolerances, which its error estimate did not show."
+                f"errs by {f.error or 0:.2g}, which its error estimate did not show."
             )
         case Interpolation():
             return (
