@@ -80,6 +80,11 @@ def plain_signs(text: str) -> str:
     return text.translate(_LOOKALIKES)
 
 
+def without_fences(text: str) -> str:
+    """Text without the lines of backticks that come with a copy from a chat or a README."""
+    return re.sub(r"(?m)^```\w*[ \t]*$", "", text)
+
+
 def parse_toml(text: str, advice: str, parse_float: Callable[[str], Any] = float) -> dict[str, Any]:
     """A TOML document. An error quotes the line at fault, and ends with `advice`."""
     try:

@@ -15,7 +15,7 @@ from harness.integration.settings import Settings
 from harness.methods.forms.registry import FORMS
 from harness.methods.lookup import is_file_name, split_form
 from harness.studies.axes import ACCURACY_SETTINGS, MAX_RUNS, SETTING_TYPES, axis, listed, split
-from harness.text import decode, parse_toml, plain_signs, read_bytes
+from harness.text import decode, parse_toml, plain_signs, read_bytes, without_fences
 
 MAX_STUDY_BYTES = 2**20
 
@@ -146,7 +146,7 @@ def _read(path: Path) -> dict[str, Any]:
     data = read_bytes(path)
     if len(data) > MAX_STUDY_BYTES:
         raise InputError(f"{path} is over the limit of 1 MiB for a study file. Is it the right file?")
-    text = plain_signs(decode(data, str(path)))
+    text = without_fences(plain_signs(decode(data, str(path))))
     with located(path):
         options = _canonical_keys(parse_toml(text, _TOML_ADVICE))
     for key in options.keys() & {"methods", "problems"}:

@@ -50,6 +50,7 @@ def test_text_files_however_they_were_saved(tmp_path, encoding):
         ("lam = [-1; -20];", [-1, -20]),
         (",re,im\n0,-1.0,2.0\n1,-3.0,0.0", [-1 + 2j, -3]),
         ("mode,re,im\nslow one,-1,2\nfast,-3,0", [-1 + 2j, -3]),
+        ("re,im\n-,-\n-1,2", [-1 + 2j]),
         ("slow,-1\nfast,-20", [-1, -20]),
         ("value,note\n-1.5,first mode\n-20,stiff", [-1.5, -20]),
         ("re,im\n0,1\n1,2\n2,3", [1j, 1 + 2j, 2 + 3j]),

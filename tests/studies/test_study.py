@@ -78,7 +78,7 @@ def test_bad_studies_are_refused(options, said):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_study_file_saved_on_windows_is_the_same_study(encoding):
-    Path("s.toml").write_bytes(FILE.replace("\n", "\r\n").encode(encoding))
+    Path("s.toml").write_bytes(f"```toml\n{FILE}\n```".replace("\n", "\r\n").encode(encoding))
     expected = {"methods": ["dp54", "bs32"], "tol": [1e-4, 1e-5, 1e-6], "max_steps": 500}
     assert make_study("s.toml", {}) == make_study(None, BASE | expected)
 

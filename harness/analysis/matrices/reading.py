@@ -96,15 +96,8 @@ def _from_text(text: str, source: str) -> Any:
     elif re.search(r"[;\t] *\S", text):
         text = re.sub(r"(?<=\d),(?=\d)", ".", text)
     rows = [row for line in text.split("\n") if (row := re.findall(r"""[^\s,;|\[\]"']+""", line))]
+    rows = _without_labels(rows)
     numbers = [[_number(field) for field in row] for row in rows]
-    counts = [[*range(first, first + len(rows) - 1)] for first in (0, 1)]
-    if len(rows) > 1 and (
-        all(x is None for x in numbers[0]) or (numbers[0] in counts and len(rows[0]) < len(rows))
-    ):
-        rows, numbers = rows[1:], numbers[1:]
-        labels = [row[0] for row in numbers]
-        if all(len(row) == len(rows) + 1 for row in rows) and (labels in counts or set(labels) == {None}):
-            rows, numbers = [row[1:] for row in rows], [row[1:] for row in numbers]
     for i, (row, values) in enumerate(zip(rows, numbers, strict=True), 1):
         if None in values:
             raise InputError(
@@ -117,6 +110,35 @@ def _from_text(text: str, source: str) -> Any:
             )
     array = np.array(numbers, complex)
     return array if array.imag.any() else array.real
+
+
+def _without_labels(rows: list[list[str]]) -> list[list[str]]:
+    """Drop titles, a header and columns of labels. Named columns are put in the order of the named rows."""
+    heading: list[str] = []
+    while len(rows) > 1 and _is_words(rows[0], share=1 / 2):
+        heading, rows = rows[0], rows[1:]
+    counts = [[*map(str, range(first, first + len(rows) - 1))] for first in (0, 1)]
+    if rows and rows[0] in counts:
+        heading, rows = rows[0], rows[1:]
+    if not heading or len({*map(len, rows)}) != 1:
+        return rows
+    columns = [list(column) for column in zip(*rows, strict=True)]
+    labels = columns[0]
+    counts = [[*map(str, range(first, first + len(rows)))] for first in (0, 1)]
+    kept = [column for column in columns if not _is_words(column, share=1)]
+    if len(kept) > len(rows) and kept[0] in counts:
+        del kept[0]
+    if len(kept) != len(rows):
+        return rows
+    if sorted(titles := heading[-len(rows) :]) == sorted(set(labels)):
+        kept = [kept[titles.index(label)] for label in labels]
+    return [list(row) for row in zip(*kept, strict=True)]
+
+
+def _is_words(fields: list[str], share: float) -> bool:
+    """Whether at least this share of the fields neither are numbers nor start like one."""
+    words = sum(_number(field) is None and not re.match(r"[-+(]*\.?\d", field) for field in fields)
+    return words >= share * len(fields)
 
 
 def _number(field: str) -> complex | None:

@@ -31,6 +31,8 @@ _STARTS_AS_NUMBER = re.compile(r"^[ \t(\[\"]*+[-+]?\.?\d", re.MULTILINE)
 _R_POSITION = re.compile(r"^ *\[\d+,?\] +(?=[-+.\d])")
 # Two reals as a tuple, or as a row of a MATLAB matrix.
 _PAIR = re.compile(r"\([-+.\de]++, *[-+.\de]++\)|[\d.][ ,]++[-+.\de]++ *;(?!$)")
+# A row of units under the heading, whose first is a dash for "none".
+_UNITS = re.compile(r'"?-"?(?:[,;\t][^\d]*)?')
 # What pandas prints under a series.
 _FOOTER = re.compile(r"(?:name: .*)?dtype: \w+")
 
@@ -111,6 +113,8 @@ def _lines(text: str) -> tuple[str, list[_Line], float]:
             raise InputError(
                 f"On line {number}, {quoted(bracketed[0])} may be negative. Write a sign, not brackets."
             )
+        elif heading and not lines and _UNITS.fullmatch(code):
+            continue
         elif "..." in code:
             raise InputError(
                 f"On line {number}, ... stands for values that were not printed. Use numpy.savetxt."

@@ -15,6 +15,7 @@ from typing import Any
 
 from harness.errors import InputError, assume
 from harness.methods.readers.arrays import array_name
+from harness.methods.readers.cells import is_number_like
 from harness.methods.readers.entries import MAX_ROWS, simple_fractions, too_many_stages
 from harness.text import plain_signs
 
@@ -85,7 +86,7 @@ def is_workbook(data: bytes) -> bool:
 
 
 def workbook_text(data: bytes) -> str:
-    """The cells of a workbook as CSV: those of the sheets named A, b and so on, or else of the first one."""
+    """A workbook as CSV: the sheets named A, b and so on, or else the first sheet of numbers."""
     with _damage_reported("an .xlsx"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         _limit_unpacked(sum(member.file_size for member in archive.infolist()), _MAX_WORKBOOK_BYTES)
         values, formulas = _sheets(data, computed=True), _sheets(data, computed=False)
@@ -101,13 +102,19 @@ def workbook_text(data: bytes) -> str:
     if sum(bool(array_name(title)) for title in sheets) > 1:
         rows = [row for title, cells in sheets.items() if array_name(title) for row in ([title], *cells)]
     else:
-        rows = next(iter(sheets.values()), [])
-        if len(sheets) > 1:
-            assume(f"Only its first sheet, {next(iter(sheets))}, was read.")
+        tables = [title for title, cells in sheets.items() if _has_numbers(cells)] or list(sheets)
+        rows = sheets[tables[0]] if tables else []
+        if len(tables) > 1:
+            assume(f"Only its first sheet of numbers, {tables[0]}, was read.")
     with suppress(LookupError):
         rows = simple_fractions(rows)
     csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
     return plain_signs(text.getvalue())
+
+
+def _has_numbers(rows: list[list[Any]]) -> bool:
+    """False for a sheet of notes, which may hold a year or an order but no row of coefficients."""
+    return any(sum(is_number_like(str(cell)) for cell in row) > 1 for row in rows)
 
 
 def _sheets(data: bytes, computed: bool) -> dict[str, list[tuple[Any, ...]]]:

@@ -107,6 +107,10 @@ def _named_columns(titles: list[str], table: list[Row]) -> list[tuple[str, Any]]
     numbers = {j: int(match[1]) for j, title in enumerate(titles) if (match := COLUMN_OF_A.fullmatch(title))}
     of_A = sorted(numbers, key=numbers.__getitem__)
     read = [j for j, title in enumerate(titles) if j in numbers or array_name(title)]
+    for j in read:
+        is_blank = not any(row.cells[j] for row in table if j < len(row.cells))
+        if is_blank and array_name(titles[j]) in ("b", "bhat", "e"):
+            raise InputError(f"The column {quoted(titles[j])} holds no numbers. Fill it in, or remove it.")
     check_numbers(
         [row._replace(cells=[cells[j] for j in read]) for row, cells in zip(table, rows, strict=True)]
     )

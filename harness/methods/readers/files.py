@@ -21,11 +21,10 @@ from harness.methods.readers.source.statements import variables_in
 from harness.methods.readers.structured import json_arrays, toml_arrays
 from harness.methods.readers.variables import has_assignments, is_entry_name, method_arrays
 from harness.methods.scheme import Scheme
-from harness.text import decode, plain_signs, read_bytes
+from harness.text import decode, plain_signs, read_bytes, without_fences
 
 _BINARY = {b"PK\x03\x04": npz_arrays, b"MATLAB 5.0 MAT": mat_arrays, b"MATLAB 7.3 MAT": mat_arrays}
 _SCHEME = re.compile(r"^[ \t]*+u_new[ \t]*=|^[ \t]*+\w++[ \t]*=[^\n#\"]{0,200}\bf\(u\)", re.MULTILINE)
-_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)
 _JSON = re.compile(r'^[ \t]*+\{\s*"', re.MULTILINE)
 _NO_ARRAYS = "Found no arrays A and b, and no constants such as a21 and b1."
 _TYPESET = re.compile(r"(?<![\d.])[¼-¾⅐-⅞]|(\d)?√(?:(\d+)|(?=\())")
@@ -45,7 +44,7 @@ def parse_method(data: bytes, name: str) -> Scheme:
             return from_arrays(
                 _table_arrays(workbook_text(data)) if is_workbook(data) else unpack(data), name
             )
-    text = _FENCE.sub("", plain_signs(decode(data, name)))
+    text = without_fences(plain_signs(decode(data, name)))
     text = _TYPESET.sub(_as_typed, text)
     if suffix not in (".toml", *_PROGRAMS) and _SCHEME.search(text):
         return parse_scheme(text, name)

@@ -48,7 +48,10 @@ def grid_arrays(cells: list[list[str]], labelled: bool) -> dict[str, Any]:
     if not best.misfit:
         best = min(fitting, key=lambda reading: reading.penalty)
     # A blank corner under the nodes, or nodes that are the row sums in just one reading, leave no doubt.
-    is_evident = best.arrays["c"] is not None and (not cells[-1][0] or fitting == [best])
+    # But a last stage at c = 1 looks like weights whose corner is filled in.
+    is_evident = best.arrays["c"] is not None and (
+        not cells[-1][0] or (fitting == [best] and not agree(rows[-1][0], 1))
+    )
     if not (is_evident or labelled):
         weights = (
             "last row was taken as b" if len(best.arrays) == 3 else "last two rows were taken as weights"

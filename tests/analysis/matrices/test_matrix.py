@@ -83,6 +83,8 @@ def test_the_pseudospectrum_and_the_eigenvalues_agree_with_lapack(matrix):
         ("L.csv", lambda p: p.write_text(",0,1,2\n0,-1.5,0,2\n1,1,-1,0\n2,0,0.25,-3\n")),
         ("L.csv", lambda p: p.write_text("0,1,2\n-1.5,0,2\n1,-1,0\n0,0.25,-3\n")),
         ("L.csv", lambda p: p.write_text('"","V1","V2","V3"\n"1",-1.5,0,2\n"2",1,-1,0\n"3",0,0.25,-3\n')),
+        ("L.csv", lambda p: p.write_text("Jacobian at 0\n\nx,y,z,note\n-1.5,0,2,a\n1,-1,0,b\n0,0.25,-3,c")),
+        ("L.csv", lambda p: p.write_text(",z,y,x\nx,2,0,-1.5\ny,0,-1,1\nz,-3,0.25,0")),
         ("L.gz", lambda p: p.write_bytes(gzip.compress(b"-1.5 0 2\n1 -1 0\n0 0.25 -3"))),
     ],
 )

@@ -69,6 +69,7 @@ def workbook(path, **sheets):
         {"Sheet1": ROWS},
         {"Sheet1": [["My method"], [], *([None, *row] for row in ROWS)], "Empty": []},
         {"Sheet1": [*ROWS[:4], ["=1/10", "2/5", "=COS(PI()/3)*4/5", 0.1]]},
+        {"Notes": [["Made in", 2024]], "Data": ROWS},
         {"A": ROWS[:4], "b": ROWS[4:]},
     ],
 )
@@ -84,7 +85,7 @@ def test_a_workbook_that_pandas_wrote(tmp_path):
 def test_a_workbooks_dates_and_other_sheets_are_named(tmp_path):
     with pytest.raises(InputError, match="type it as =1/2"):
         as_scheme(workbook(tmp_path, S=[[datetime.date(2024, 1, 2)], [0, 1]]))
-    with pytest.warns(HarnessWarning, match="first sheet, One"):
+    with pytest.warns(HarnessWarning, match="first sheet of numbers, One"):
         as_scheme(workbook(tmp_path, One=ROWS, Two=ROWS))
 
 
@@ -119,3 +120,10 @@ GAUSS = "1/2-sqrt(3)/6,1/4,1/4-sqrt(3)/6\n1/2+sqrt(3)/6,1/4+sqrt(3)/6,1/4\n,1/2,
 def test_every_layout_takes_an_implicit_method(read, text, name):
     found, expected = tableau_of(read("m.txt", text)), tableau_of(as_scheme(name))
     assert (found.A, found.b, found.c) == (expected.A, expected.b, expected.c)
+
+
+def test_a_table_that_has_lost_its_weights_is_not_silently_another_method(read):
+    with pytest.raises(InputError, match="column 'b' holds no numbers"):
+        read("m.csv", "c,a1,a2,b\n0,0,0,\n1,1,0,")
+    with pytest.warns(HarnessWarning, match="last row was taken as b"):
+        read("m.csv", "c,a1,a2,a3\n0,0,0,0\n0.5,0.5,0,0\n1,-1.25,2.25,0")
