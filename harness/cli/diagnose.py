@@ -78,4 +78,4 @@ def _store(found: "Diagnosis", request: "Request", out: Path, overwrite: bool) -
     with claimed(out):
         tables, stored = {"probe": found.probe}, found.to_dict()
         save(run, out, overwrite=overwrite, command=command_line(), tables=tables, diagnosis=stored)
-        return write_report(out)
+        return write_report(out, pdf=False)

@@ -17,4 +17,4 @@ def save_with_report(run: Run, folder: Path, overwrite: bool, command: str, part
     if "budget" not in parts and budget_work(run) < _UNASKED_BUDGET_SECONDS:
         parts["budget"] = budget(run)
     save(run, folder, overwrite=overwrite, command=command, **parts)
-    return write_report(folder)
+    return write_report(folder, pdf=False)

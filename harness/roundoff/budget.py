@@ -121,7 +121,7 @@ class Budget:
         return (
             f"The {what} is {self.observed:.3g}. Its largest source is: {self.blame} "
             f"({self.by_source['at_end'].iloc[0]:.3g}). It is made mostly in {named}. "
-            f"The parts leave {100 * self.unexplained:.2g}% of it unexplained."
+            f"The parts leave {percentage(self.unexplained)} of it unexplained."
             + (f" {self.rhs_blame.summary}" if self.rhs_blame.lines else "")
         )
 
@@ -131,6 +131,11 @@ class Budget:
         return (
             f"<p>{escape(str(self))}</p>{self.by_source.to_html(index=False, float_format='{:.3g}'.format)}"
         )
+
+
+def percentage(share: float) -> str:
+    """A share in per cent, where a tiny one is only said to be small."""
+    return "under 0.01%" if share < 1e-4 else f"{100 * share:.2g}%"
 
 
 def budget_work(run: Run) -> float:

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from harness.errors import InputError
 from harness.reporting.plots import style
 from harness.reporting.views import DRIFT, Runs, listed, number, single_run
-from harness.roundoff.budget import Budget, budget
+from harness.roundoff.budget import Budget, budget, percentage
 from harness.roundoff.growth import Growth, growth
 from harness.roundoff.result import Run
 
@@ -51,7 +51,7 @@ def plot_budget(results: Budget | Runs, ax: Axes | None = None, **where: Any) ->
             observed / unit, color=style.BLACK, ls="--", lw=1, label=f"observed error: {number(observed, 3)}"
         )
     if np.isfinite(unexplained):
-        ax.plot([], [], " ", label=f"unexplained: {number(100 * unexplained)}% of it")
+        ax.plot([], [], " ", label=f"unexplained: {percentage(unexplained)} of it")
     ax.set_yticks(places, names)
     ax.set_ylabel(style.numbered_lines(lines["line"]).strip(), fontsize="small")
     ax.xaxis.set_major_locator(MaxNLocator(6))
