@@ -1,6 +1,7 @@
 """The time of a fully recorded step, against the baseline and against runs with no reference."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -17,6 +18,10 @@ from harness.engine import native
 from harness.roundoff.reference.witness import WitnessCheck
 
 POINTS = 1000
+# The runs with no engine, and the peers, cover only one such part of the span.
+_SHORTER = 50
+_ROUNDS = 3
+_PLAIN = "a plain float64 loop on arrays"
 
 
 def kepler(y: Any) -> Any:
@@ -56,7 +61,7 @@ class Case(NamedTuple):
 
 CASES = (
     Case("euler-extrap-12", "detest-d2", kepler, users_kepler, 4000, 50, 60, None),
-    Case("rkc2-18", f"heat:n={POINTS}", heat, users_heat, 1000, 2, None, 12),
+    Case("rkc2-18", f"heat:n={POINTS}", heat, users_heat, 1000, 1, None, 12),
 )
 
 
@@ -69,49 +74,54 @@ def _compare(case: Case) -> Iterator[Figure]:
     scheme, problem = harness.scheme(case.method), harness.problem(case.problem)
     title, end = f"{case.method} on {case.problem}", float(problem.t_span[1])
     h, y0 = end / case.steps, _initial_value(case.problem)
-    runs: list[harness.Run] = []
-
-    def recorded(posed: harness.Problem, steps: int = case.steps, **options: Any) -> float:
-        return seconds(lambda: runs.append(harness.run(scheme, posed, steps=steps, **options)), 2) / steps
-
-    def looped(bits: int) -> float:
-        lengths = [h] * case.baseline_steps
-        return seconds(lambda: baseline.lockstep(scheme, case.f, y0, lengths, bits), 2) / len(lengths)
-
     start = np.array([float(Fraction(value)) for value in y0])
-    own, bits = recorded(problem), runs[-1].reference_bits
-    users, slow = recorded(harness.problem(case.users_f, (0, end), start)), looped(bits)
-    least, most = case.least_speedup, case.most_slowdown
-    yield Figure(f"{title}: the baseline at {bits} bits", 1e3 * slow, "ms per step")
-    yield Figure(f"{title}: full recording", 1e3 * own, "ms per step")
-    yield Figure(f"{title}: against the baseline", slow / own, "times as fast", least=least)
-    yield Figure(f"{title}: with a user's own f", slow / users, "times as fast", least=least and least / 2)
-    yield from _shares(title, lambda: harness.run(scheme, problem, steps=case.steps), slow * case.steps)
-
-    few = case.steps // 4
-    shorter = harness.problem(f"{case.problem}{',' if ':' in case.problem else ':'}t_end={end / 4}")
+    users_problem = harness.problem(case.users_f, (0, end), start)
+    few = case.steps // _SHORTER
+    short = _ending_at(case.problem, end / _SHORTER)
+    first, peers = harness.run(scheme, short, steps=few), _peers(scheme, case.f, start, end / _SHORTER, few)
+    if not all(np.allclose(solve(), first.y, rtol=0, atol=1e-6) for solve in peers.values()):
+        raise RuntimeError("A peer does not solve the same problem.")
+    bits, lengths = first.reference_bits, [h] * case.baseline_steps
+    # Each with its number of steps.
+    works: dict[str, tuple[Callable[[], object], int]] = {
+        "baseline": (lambda: baseline.lockstep(scheme, case.f, y0, lengths, bits), len(lengths)),
+        "own": (lambda: harness.run(scheme, problem, steps=case.steps), case.steps),
+        "users": (lambda: harness.run(scheme, users_problem, steps=case.steps), case.steps),
+        "f": (lambda: deque((case.users_f(0.0, start) for _ in range(few * scheme.stages)), 0), few),
+        **{peer: (solve, few) for peer, solve in peers.items()},
+    }
+    # They take turns, so that a change in the machine's speed reaches all alike.
+    rounds = [{name: seconds(work, 1) / n for name, (work, n) in works.items()} for _ in range(_ROUNDS)]
+    took = {name: min(times[name] for times in rounds) for name in works}
     with mock.patch.object(native, "is_available", lambda: False):
-        briefest = harness.problem(f"{case.problem}{',' if ':' in case.problem else ':'}t_end={end / 50}")
-        without = recorded(briefest, case.steps // 50)
-    yield Figure(f"{title}: without the engine", slow / without, "times as fast")
+        took["without"] = seconds(lambda: harness.run(scheme, short, steps=few), 1) / few
+    slow, plain, least, most = took["baseline"], took[_PLAIN], case.least_speedup, case.most_slowdown
+    yield Figure(f"{title}: the baseline at {bits} bits", 1e3 * slow, "ms per step")
+    yield Figure(f"{title}: full recording", 1e3 * took["own"], "ms per step")
+    for name, what, bound in (
+        ("own", "against the baseline", least),
+        ("users", "with a user's own f", least and least / 2),
+        ("f", "the calls of that f alone", None),
+        ("without", "without the engine", None),
+    ):
+        yield Figure(f"{title}: {what}", slow / took[name], "times as fast", least=bound)
+    for peer in peers:
+        yield Figure(f"{title}: {peer}, no reference", 1e3 * took[peer], "ms per step")
+    for name, what, bound in (("own", "full recording", most), ("users", "a user's f", most and 2 * most)):
+        yield Figure(
+            f"{title}: {what} against the plain loop", took[name] / plain, "times as slow", most=bound
+        )
+    for name, what in (("own", "the built-in f"), ("users", "a user's f")):
+        total, engine, witness = _shares(works[name][0])
+        yield Figure(f"{title}: the witness's share with {what}", 100 * witness / total, "%", most=10)
+        if name == "own":
+            arithmetic = took[name] * engine / total
+            yield Figure(f"{title}: the arithmetic alone", slow / arithmetic, "times as fast")
+            yield Figure(f"{title}: that against the plain loop", arithmetic / plain, "times as slow")
 
-    for peer, solve in _peers(scheme, case.f, start, end, few).items():
-        if not np.allclose(solve(), _end_value(scheme, shorter, few), rtol=0, atol=1e-6):
-            raise RuntimeError(f"{peer} does not solve the same problem.")
-        plain = seconds(solve) / few
-        yield Figure(f"{title}: {peer}, no reference", 1e3 * plain, "ms per step")
-        if peer == _PLAIN:
-            yield Figure(f"{title}: full recording against that", own / plain, "times as slow", most=most)
-            yield Figure(
-                f"{title}: the same with a user's own f",
-                users / plain,
-                "times as slow",
-                most=most and 2 * most,
-            )
 
-
-def _shares(title: str, run: Callable[[], Any], baseline_seconds: float) -> Iterator[Figure]:
-    """The time inside the compiled code, which the arithmetic alone sets, and that of the witness."""
+def _shares(run: Callable[[], Any]) -> tuple[float, float, float]:
+    """The seconds of a run, of the compiled code in it, and of the witness."""
     spent = {"engine": 0.0, "witness": 0.0}
 
     def timed(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
@@ -126,20 +136,15 @@ def _shares(title: str, run: Callable[[], Any], baseline_seconds: float) -> Iter
         mock.patch.object(WitnessCheck, "check", timed("witness", WitnessCheck.check)),
     ):
         total = seconds(run, 1)
-    yield Figure(f"{title}: the arithmetic alone", baseline_seconds / spent["engine"], "times as fast")
-    yield Figure(f"{title}: the witness's share", 100 * spent["witness"] / total, "%", most=10)
-
-
-_PLAIN = "a plain float64 loop on arrays"
+    return total, spent["engine"], spent["witness"]
 
 
 def _peers(
-    scheme: harness.Scheme, f: Callable[[Any], Any], start: Any, span: float, steps: int
+    scheme: harness.Scheme, f: Callable[[Any], Any], start: Any, end: float, steps: int
 ) -> dict[str, Callable[[], Any]]:
-    """Float64 solves over a quarter of the span. SciPy can run only the Butcher form."""
+    """Float64 solves. SciPy can run only the Butcher form."""
     from nodepy.ivp import IVP
 
-    end = span / 4
     h, printed = end / steps, dict[str, Any]()
     exec(harness.step_function(scheme, "python"), printed)
     tableau, numeric = harness.theory.butcher_tableau(scheme), harness.to_nodepy(scheme).__num__()
@@ -168,11 +173,10 @@ def _peers(
     return {_PLAIN: plain, "nodepy": nodepy, "SciPy": scipy}
 
 
+def _ending_at(problem: str, end: float) -> str:
+    return f"{problem}{',' if ':' in problem else ':'}t_end={end}"
+
+
 def _initial_value(problem: str) -> list[str]:
     """To 29 digits, from a step too short to change them."""
-    idle = f"{problem}{',' if ':' in problem else ':'}t_end=1e-30"
-    return harness.run("euler", idle, steps=1, record="end").y_reference
-
-
-def _end_value(scheme: harness.Scheme, problem: harness.Problem, steps: int) -> Any:
-    return harness.run(scheme, problem, steps=steps, record="end").y
+    return harness.run("euler", _ending_at(problem, 1e-30), steps=1, record="end").y_reference

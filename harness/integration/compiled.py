@@ -114,7 +114,7 @@ class CompiledWorkingStepper(Stepper):
     def _compile(self, times: Sequence[Number], h: Number, u: State, carry: State) -> None:
         """The program is kept only if it repeats every line of this step."""
         program, problem = self.scheme.program, self.problem
-        if stage_nodes(program)[0] != 0 or not problem.batches or has_users_f(problem):
+        if stage_nodes(program)[0] != 0 or has_users_f(problem):
             return
         tape = tape_of(problem, times[0], u, bits=FLOAT64.bits) if native.is_available() else None
         plan = tape and schedule(tape)

@@ -146,9 +146,9 @@ class Run:
 
     def integrator(self, problem: Problem | None = None, keep_lines: bool = False) -> Integrator:
         """An integrator that will repeat the working run, or run another problem with the same settings."""
-        return Integrator(
-            self.scheme, detached(problem or self.problem), self.settings, keep_lines=keep_lines
-        )
+        posed = detached(problem or self.problem)
+        compiled = self.settings.reference == "auto" and not keep_lines
+        return Integrator(self.scheme, posed, self.settings, keep_lines=keep_lines, compiled=compiled)
 
     march = integrator  # its name in release 0.1.0
 

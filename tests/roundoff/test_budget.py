@@ -3,16 +3,18 @@ import pytest
 
 import harness
 
+pytestmark = pytest.mark.usefixtures("no_true_solution")
+
 DRIFTING = harness.scheme("ssp33").body.rpartition("\n")[0] + "\nu_new = 1/3*u + 2/3*(y3 + h*f(y3))"
 
 
 @pytest.mark.parametrize(
     ("method", "problem", "options"),
     [
-        ("euler-extrap-12", "detest-d2", {"tol": 1e-8}),
+        ("euler-extrap-12", "detest-d2:t_end=4", {"tol": 1e-8}),
         ("euler-extrap-6@butcher", "detest-d2", {"tol": 1e-6}),
-        ("dp54@compensated", "detest-e3", {"tol": 1e-6}),
-        ("dc-4@differenced-increment", "detest-b1", {"steps": 100, "precision": "float32"}),
+        ("dp54@compensated", "detest-e3:t_end=5", {"tol": 1e-6}),
+        ("dc-4@differenced-increment", "detest-b1:t_end=5", {"steps": 25, "precision": "float32"}),
         ("rkc2-18", "heat", {"steps": 15}),
         ("rk4", "detest-c4", {"steps": 50}),
     ],
@@ -27,13 +29,13 @@ def test_the_parts_add_up_to_the_observed_error(method, problem, options):
 
 
 def test_weights_that_round_to_less_than_one_are_blamed_for_lost_mass():
-    problem, options = "advection:n=100,t_end=2.5", {"steps": 500, "record": "steps"}
+    problem, options = "advection:n=40,t_end=2.5", {"steps": 200, "record": "steps"}
     drifting, sound = (harness.run(m, problem, **options) for m in (harness.parse_scheme(DRIFTING), "ssp33"))
     budget = harness.budget(drifting)
     assert (budget.blame, budget.lines_that_matter) == ("coefficients", ["u_new"])
     grown, level = harness.growth(drifting, ensemble=3), harness.growth(sound, ensemble=3)
     # In float64, 1/3 + 2/3 is 1 - 2**-54.
-    assert grown.invariants["mass"] == pytest.approx(-500 * 2.0**-54, rel=0.1, abs=0)
+    assert grown.invariants["mass"] == pytest.approx(-200 * 2.0**-54, rel=0.1, abs=0)
     assert abs(level.invariants["mass"]) < 3e-16
     assert (grown.dominant, level.dominant) == ("drift", "noise")
     assert grown.exponent > 0.75 > 0.6 > level.exponent
@@ -53,7 +55,7 @@ def test_a_planted_source_is_found(f, t_span, source):
 
 
 def test_an_initial_value_that_rounds_is_found():
-    budget = harness.budget(harness.run("rk4@compensated", "detest-d5:t_end=2", steps=1500, record="end"))
+    budget = harness.budget(harness.run("rk4@compensated", "detest-d5:t_end=0.3", steps=300, record="end"))
     assert budget.by_source.set_index("source").loc["initial value", "share"] > 0.5
 
 

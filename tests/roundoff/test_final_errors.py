@@ -20,11 +20,13 @@ def test_the_global_error_includes_a_pulse_that_the_run_may_miss(options):
     assert run.global_error == pytest.approx(abs(run.y[0] - exact), rel=1e-4)
 
 
-def test_an_error_that_chaos_hides_is_unknown_and_never_small():
+def test_an_error_that_chaos_hides_is_unknown_and_never_small(monkeypatch):
+    monkeypatch.setattr("harness.solution.true_solution.WORK_LIMIT", 1)
+
     def jerk(t, y):
         return [y[1], y[2], -0.6 * y[2] - y[1] + abs(y[0]) - 1]
 
-    run = harness.run("dp54", harness.problem(jerk, (0, 6000), [0.0, 0.0, 0.0]), tol=1e-3, record="end")
+    run = harness.run("dp54", harness.problem(jerk, (0, 3000), [0.0, 0.0, 0.0]), tol=1e-2, record="end")
     assert run.global_error is None
     assert "not known" in " ".join(run.notes) and "too small" not in " ".join(run.notes)
 

@@ -159,7 +159,9 @@ def test_an_unstable_fixed_step_ends_as_non_finite():
 
 def test_a_scheme_too_large_for_m_left_still_runs_and_reports(tmp_path):
     run = harness.run("ssp2-600", "linear:lambda=-500", steps=2)
-    oracle = harness.run("ssp2-600", "linear:lambda=-500", steps=2, reference="mpmath", reference_bits=400)
+    oracle = harness.run(
+        run.scheme, run.problem, steps=2, record="end", reference="mpmath", reference_bits=400
+    )
     assert run.roundoff_error == pytest.approx(oracle.roundoff_error, rel=1e-9, abs=0)
     assert np.isnan(run.M_left) and "M_left" in run.notes[0] and run.steps["M_eps"].isna().all()
     harness.save(run, tmp_path, budget=harness.budget(run))

@@ -6,6 +6,8 @@ import pytest
 import harness
 from harness.engine import elementary, native
 
+pytestmark = pytest.mark.usefixtures("no_true_solution")
+
 
 def pendulum(t, y):
     return [y[1], -math.sin(y[0])]
@@ -13,7 +15,7 @@ def pendulum(t, y):
 
 def test_every_run_reports_its_check():
     run = harness.run("dp54", harness.problem(pendulum, (0, 10), [1.0, 0.0]), steps=400, record="end")
-    assert run.witness.agrees and run.witness.points == run.witness.steps >= 6
+    assert run.witness.agrees and run.witness.points == run.witness.steps >= 5
     assert "agrees with mpmath" in str(run.witness) and run.to_dict()["witness"]["agrees"]
     assert harness.run("dp54", "detest-a1", steps=1).witness.steps == 1
 

@@ -4,7 +4,7 @@ import math
 from array import array
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import chain
+from struct import Struct
 from typing import Any
 
 import numpy as np
@@ -74,8 +74,9 @@ class Batch:
 
 def _rows(states: Sequence[Any]) -> Floats:
     """One row of float64 values for each state, or for each step's lines."""
-    if all(type(state) is array for state in states):
-        return np.frombuffer(b"".join(states)).reshape(len(states), -1)
     if isinstance(states[0], tuple | array) and not isinstance(states[0][0], np.ndarray):
-        return np.fromiter(chain.from_iterable(states), np.float64).reshape(len(states), -1)
+        # `struct` takes Python's floats four times as fast as NumPy does.
+        pack = Struct(f"{len(states[0])}d").pack
+        packed = bytearray().join([state if type(state) is array else pack(*state) for state in states])
+        return np.frombuffer(packed).reshape(len(states), -1)
     return to_floats(np.array(states)).reshape(len(states), -1)

@@ -25,6 +25,8 @@ _SLOWER_THAN_MPFR, _SLOWER_THAN_ENGINE, _SPACING = 6, 60, 15
 # Besides its step, a check converts each component and compares f, and a step of the run has Python's
 # overhead. Measured as operations of a step, these cost about so much.
 _PER_COMPONENT, _PER_STEP = 100, 1000
+# In mpmath a user's f runs as it is written, with no tape, which makes a check about so much slower.
+_SLOWER_USERS_F = 2
 # Early in a run they are closer, each four times as far from the start, while they cost under a millisecond.
 _EARLY_FACTOR, _EARLY_OPERATIONS = 4, 500
 # Past this many operations, a tenth of a second in mpmath, one step would be too much for a short run.
@@ -83,6 +85,7 @@ class WitnessCheck:
         self._early = _EARLY_FACTOR if cost <= _EARLY_OPERATIONS else _EARLY_FACTOR**2
         self._mpmath = cache(lambda bits: Stepper(checked, problem, Mpmath(bits)))
         self._compares_f = has_users_f(problem) and not problem.black_box
+        self._share *= _SLOWER_USERS_F if self._compares_f else 1
         self.visited: deque[tuple[float, Floats]] = deque(maxlen=_KEPT_POINTS)
         self._has_seen_engine = False
         self._accepted, self._next, self._largest_growth = 0, 0, _SUSPICIOUS_GROWTH
