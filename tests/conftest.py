@@ -87,3 +87,5 @@ def distance(mp):
 def no_true_solution(monkeypatch):
     """Runs skip the search for the true solution, which takes far longer than they do."""
     monkeypatch.setattr("harness.solution.true_solution.WORK_LIMIT", 0)
+    # Later tests must not find these failures in the cache.
+    monkeypatch.setattr("harness.roundoff.lockstep._cached_solutions", {})

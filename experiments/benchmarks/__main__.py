@@ -3,27 +3,23 @@
 import os
 import platform
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
 
 import harness
-from experiments.benchmarks import analysis, arrays, large_methods, scale, speed, true_solution, workers
 
 OUT = Path("outputs/benchmarks")
-PARTS = {
-    "speed": speed,
-    "arrays": arrays,
-    "scale": scale,
-    "workers": workers,
-    "analysis": analysis,
-    "true_solution": true_solution,
-    "methods": large_methods,
-}
+# Each is a module of this package, with a function `measure`.
+PARTS = (
+    *("speed", "arrays", "true_solution", "large_methods", "scale", "workers", "analysis"),
+    *("implicit", "rounding", "prediction", "check"),
+)
 
 
 def main(names: list[str]) -> int:
-    if unknown := set(names) - PARTS.keys():
+    if unknown := set(names) - set(PARTS):
         print(f"There is no benchmark {unknown.pop()!r}. Choose from: {', '.join(PARTS)}.", file=sys.stderr)
         return 2
     OUT.mkdir(parents=True, exist_ok=True)
@@ -32,7 +28,7 @@ def main(names: list[str]) -> int:
     for name in names or PARTS:
         print(f"\n{name}")
         rows = []
-        for figure in PARTS[name].measure():
+        for figure in import_module(f"experiments.benchmarks.{name}").measure():
             target = f" ({figure.target}{': MISSED' * figure.missed})" if figure.target else ""
             print(f"  {figure.what}: {figure.value:.3g} {figure.unit}{target}", flush=True)
             rows.append((figure.what, figure.value, figure.unit, figure.target))

@@ -44,12 +44,15 @@ def command(
         from harness.studies.results import check_folder
 
         check_folder(out, overwrite=overwrite)
+    parts: dict[str, Any] = {}
+    # The ensemble comes first, so that a bad N is refused at once.
+    parts |= {} if ensemble is None else {"ensemble": ensemble_of(scheme, posed, members=ensemble, **given)}
     with progress("Running") as advance:
         run = lockstep(scheme, posed, settings, on_step=advance)
-    parts: dict[str, Any] = {"budget": budget_of(run)} if budget else {}
-    parts |= {"growth": growth_of(run)} if growth else {}
-    report = out and save_with_report(run, out, overwrite, command_line(), parts)
-    parts |= {} if ensemble is None else {"ensemble": ensemble_of(scheme, posed, members=ensemble, **given)}
+    studies: dict[str, Any] = {"budget": budget_of(run)} if budget else {}
+    studies |= {"growth": growth_of(run)} if growth else {}
+    report = out and save_with_report(run, out, overwrite, command_line(), studies)
+    parts |= studies
 
     def readable() -> Any:
         from harness.reporting.text.run import describe_run

@@ -1,7 +1,7 @@
 import pytest
 
 KEYS = {"outcome", "t", "y", "y_reference", "accepted", "rejected", "predicted_floor"}
-KEYS |= {"global_error", "truncation_error", "roundoff_error"}
+KEYS |= {"global_error", "truncation_error", "roundoff_error", "solver_error", "predicted_roundoff"}
 
 
 def test_a_stall_is_a_result_with_every_key(cli):
@@ -12,8 +12,16 @@ def test_a_stall_is_a_result_with_every_key(cli):
 
 
 def test_the_readable_result_has_the_budget_and_the_growth(cli):
-    text = cli("run", "rk4", "detest-d1", "--steps", 50, "--budget", "--growth").out
-    assert all(part in text for part in ("mpfr", "inside f", "grows like", "energy"))
+    text = cli("run", "rk4", "detest-d1", "--steps", 50, "--budget", "--growth", "--verbose").out
+    assert all(part in text for part in ("mpfr", "inside f", "grows like", "energy", "agrees with mpmath"))
+
+
+def test_an_implicit_run_gives_its_solver_error_and_an_ensemble_its_digits(cli):
+    options = "--steps 20 --iteration-tol 1e-3 --precision float32 --ensemble 4 --json"
+    result = cli("run", "gauss-2", "detest-a2:t_end=2", *options.split()).json
+    assert result["solver_error"] > 0
+    assert 0.1 < result["predicted_roundoff"] / result["eps"] / result["y"][0] < 10
+    assert result["ensemble"]["members"] == 4 and 5 < result["ensemble"]["digits"][0] < 7.3
 
 
 @pytest.mark.parametrize(
@@ -28,6 +36,7 @@ def test_the_readable_result_has_the_budget_and_the_growth(cli):
         ("dp54 detest-d9 --steps 3", "nearest"),
         ("dp54 detest-a1 --steps 3 --precision float63", "float64"),
         ("dp54 detest-a1 --steps 3 --reference-bits 60", "cannot measure"),
+        ("dp54 detest-a1 --steps 3 --ensemble 1", "from 2"),
         ("dp54 detest-a1 --steps 3 --record all", "stages"),
     ],
 )

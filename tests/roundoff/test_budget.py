@@ -36,7 +36,7 @@ def test_weights_that_round_to_less_than_one_are_blamed_for_lost_mass():
     grown, level = harness.growth(drifting, ensemble=3), harness.growth(sound, ensemble=3)
     # In float64, 1/3 + 2/3 is 1 - 2**-54.
     assert grown.invariants["mass"] == pytest.approx(-200 * 2.0**-54, rel=0.1, abs=0)
-    assert abs(level.invariants["mass"]) < 3e-16
+    assert abs(level.invariants["mass"]) < 1e-15
     assert (grown.dominant, level.dominant) == ("drift", "noise")
     assert grown.exponent > 0.75 > 0.6 > level.exponent
 

@@ -23,12 +23,13 @@ def test_the_global_error_includes_a_pulse_that_the_run_may_miss(options):
 def test_an_error_that_chaos_hides_is_unknown_and_never_small(monkeypatch):
     monkeypatch.setattr("harness.solution.true_solution.WORK_LIMIT", 1)
 
-    def jerk(t, y):
-        return [y[1], y[2], -0.6 * y[2] - y[1] + abs(y[0]) - 1]
+    def lorenz(t, y):
+        return [10 * (y[1] - y[0]), y[0] * (28 - y[2]) - y[1], y[0] * y[1] - 8 / 3 * y[2]]
 
-    run = harness.run("dp54", harness.problem(jerk, (0, 3000), [0.0, 0.0, 0.0]), tol=1e-2, record="end")
-    assert run.global_error is None
-    assert "not known" in " ".join(run.notes) and "too small" not in " ".join(run.notes)
+    # Errors grow by about 2**260 here, which is more than the reference's bits.
+    run = harness.run("rk4", harness.problem(lorenz, (0, 200), [1.0, 1.0, 1.0]), steps=4000, record="end")
+    assert (run.outcome, run.global_error, run.roundoff_error) == ("completed", None, None)
+    assert "roundoff error is not known" in " ".join(run.notes) and "too small" not in " ".join(run.notes)
 
 
 def test_a_changed_problem_gets_its_own_true_solution():

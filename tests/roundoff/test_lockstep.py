@@ -10,6 +10,7 @@ import harness
 from harness.engine import native, passes
 from harness.prediction.floor import predict_floor
 from harness.roundoff import spilling_table as spool
+from harness.roundoff.factors import factors_of
 
 ERRORS = ("global_error", "truncation_error", "roundoff_error")
 MEASURED = ["true_estimate", "step_roundoff", "accumulated_roundoff"]
@@ -157,11 +158,12 @@ def test_an_unstable_fixed_step_ends_as_non_finite():
     assert math.isfinite(run.y[0])
 
 
-def test_a_scheme_too_large_for_m_left_still_runs_and_reports(tmp_path):
-    run = harness.run("ssp2-600", "linear:lambda=-500", steps=2)
-    oracle = harness.run(
-        run.scheme, run.problem, steps=2, record="end", reference="mpmath", reference_bits=400
-    )
+def test_a_scheme_too_large_for_m_left_still_runs_and_reports(tmp_path, monkeypatch):
+    monkeypatch.setattr("harness.roundoff.factors._MAX_STAGES", 20)
+    monkeypatch.setattr("harness.roundoff.recorder.factors_of", factors_of.__wrapped__)
+    monkeypatch.setattr("harness.roundoff.result.factors_of", factors_of.__wrapped__)
+    run = harness.run("ssp2-30", "linear:lambda=-25", steps=2)
+    oracle = harness.run("ssp2-30", "linear:lambda=-25", steps=2, reference="mpmath", reference_bits=400)
     assert run.roundoff_error == pytest.approx(oracle.roundoff_error, rel=1e-9, abs=0)
     assert np.isnan(run.M_left) and "M_left" in run.notes[0] and run.steps["M_eps"].isna().all()
     harness.save(run, tmp_path, budget=harness.budget(run))

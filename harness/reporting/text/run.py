@@ -79,8 +79,9 @@ def _predictions(run: Run) -> list[Row]:
 
 def _budget(budget: Budget) -> list[RenderableType]:
     parts: list[RenderableType] = ["", Text(cell(budget))]
+    parts += [Text(cell(row)) for row in budget.rhs_blame.annotated().splitlines()]
     for name, table in (("source", budget.by_source), ("line", budget.by_line[:_SHOWN_LINES])):
-        shown = table.assign(share=(100 * table["share"]).round(1).map("{:g}%".format))
+        shown = table.assign(share=((100 * table["share"]).round(1) + 0.0).map("{:g}%".format))
         parts.append(grid([name, "per step", "at the end", "share"], shown.itertuples(index=False), digits=2))
     numbered = any("#" in name for name in budget.by_line["line"][:_SHOWN_LINES])
     key = " A name such as S1#7 is the 7th line that sets S1." * numbered
