@@ -14,8 +14,6 @@ from harness.integration.settings import Settings
 from harness.integration.stagnation import Stagnation
 from harness.integration.steps import Outcome
 from harness.methods.scheme import Scheme
-from harness.prediction.floor import Floor, predict_floor
-from harness.prediction.roundoff import RoundoffPrediction, predict_roundoff
 from harness.problems.derived import detached
 from harness.problems.problem import Problem
 from harness.roundoff.factors import factors_of
@@ -27,6 +25,10 @@ from harness.roundoff.spilling_table import SpillingTable
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    # Importing these loads SciPy, which takes longer than a short run.
+    from harness.prediction.floor import Floor
+    from harness.prediction.roundoff import RoundoffPrediction
 
 # The attributes of a run that its summary holds.
 SUMMARY_FIELDS = (
@@ -100,13 +102,17 @@ class Run:
         return self.records["stages"].frame()
 
     @cached_property
-    def prediction(self) -> Floor:
+    def prediction(self) -> "Floor":
         """What the roundoff model predicts without seeing the run. It is computed when first read."""
+        from harness.prediction.floor import predict_floor
+
         return predict_floor(self.scheme, detached(self.problem), self.settings)
 
     @cached_property
-    def roundoff_prediction(self) -> RoundoffPrediction:
+    def roundoff_prediction(self) -> "RoundoffPrediction":
         """The roundoff error that the model predicts along the run. It is computed when first read."""
+        from harness.prediction.roundoff import predict_roundoff
+
         return predict_roundoff(self.scheme, detached(self.problem), self.settings)
 
     @property

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 KEYS = {"outcome", "t", "y", "y_reference", "accepted", "rejected", "predicted_floor"}
@@ -9,6 +12,13 @@ def test_a_stall_is_a_result_with_every_key(cli):
     assert result.keys() >= KEYS
     assert result["outcome"] == "stalled"
     assert len(result["y_reference"][0]) > 50
+
+
+def test_a_short_run_loads_no_large_library():
+    command = [sys.executable, "-X", "importtime", "-m", "harness", "run", "rk4", "detest-d2", "--steps", "9"]
+    lines = subprocess.run(command, capture_output=True, check=True).stderr.decode().splitlines()
+    loaded = {line.rpartition("|")[2].strip() for line in lines}
+    assert "numpy" in loaded and not loaded & {"scipy", "pandas", "matplotlib", "llvmlite", "pyarrow"}
 
 
 def test_the_readable_result_has_the_budget_and_the_growth(cli):

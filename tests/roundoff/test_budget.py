@@ -29,14 +29,14 @@ def test_the_parts_add_up_to_the_observed_error(method, problem, options):
 
 
 def test_weights_that_round_to_less_than_one_are_blamed_for_lost_mass():
-    problem, options = "advection:n=40,t_end=2.5", {"steps": 200, "record": "steps"}
+    problem, options = "advection:n=100,t_end=2.5", {"steps": 500, "record": "steps"}
     drifting, sound = (harness.run(m, problem, **options) for m in (harness.parse_scheme(DRIFTING), "ssp33"))
     budget = harness.budget(drifting)
     assert (budget.blame, budget.lines_that_matter) == ("coefficients", ["u_new"])
     grown, level = harness.growth(drifting, ensemble=3), harness.growth(sound, ensemble=3)
     # In float64, 1/3 + 2/3 is 1 - 2**-54.
-    assert grown.invariants["mass"] == pytest.approx(-200 * 2.0**-54, rel=0.1, abs=0)
-    assert abs(level.invariants["mass"]) < 1e-15
+    assert grown.invariants["mass"] == pytest.approx(-500 * 2.0**-54, rel=0.1, abs=0)
+    assert abs(level.invariants["mass"]) < 3e-16
     assert (grown.dominant, level.dominant) == ("drift", "noise")
     assert grown.exponent > 0.75 > 0.6 > level.exponent
 
