@@ -43,7 +43,7 @@ def history(method: str, every: int = 25) -> Floats:
     for count, attempt in enumerate(run, 1):
         if count % every == 0:
             changes.append(float(sum(map(to_fraction, attempt.u_new)) / sum(map(to_fraction, start)) - 1))
-    return np.array(changes) / run.arithmetic.eps
+    return np.array([change / run.arithmetic.eps for change in changes])
 
 
 def rows() -> Iterator[dict[str, Any]]:

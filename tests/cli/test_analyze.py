@@ -20,14 +20,14 @@ def test_a_spectrum_from_a_file(cli, tmp_path):
 
 
 def test_the_readable_tables(cli):
-    out = cli("analyze", "euler-extrap-12", "--lines", "--verbose").out
-    assert all(text in out for text in ("137786.6", "336910.37", "10192740", "error estimate"))
+    out = cli("analyze", "euler-extrap-4", "--lines", "--verbose").out
+    assert all(text in out for text in (" 13.5 ", " 25.5 ", "error estimate", "stage order"))
 
 
 def test_the_answer_comes_first_and_the_detail_only_when_asked(cli):
-    out = cli("analyze", "euler-extrap-12").out
-    assert "up to 3.37e+05" in out.splitlines()[0] and "1.38e+05 however short" in out.splitlines()[0]
-    assert "336910" not in out and len(out.splitlines()) < 14
+    out = cli("analyze", "euler-extrap-4").out
+    assert "up to 25.5" in out.splitlines()[0] and "13.5 however short" in out.splitlines()[0]
+    assert "stage order" not in out and len(out.splitlines()) < 14
 
 
 @pytest.mark.parametrize(

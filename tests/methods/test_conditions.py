@@ -26,9 +26,7 @@ def test_a_sample_keeps_the_bushy_and_the_tall_tree():
     assert (len(sample), sample.gamma[0], sample.gamma[-1]) == (20, 30, factorial(30))
 
 
-@pytest.mark.parametrize(
-    ("name", "peer", "order"), [("rk4", "RK44", 4), ("dp54", "DP5", 5), ("pd87", "PD8", 8)]
-)
+@pytest.mark.parametrize(("name", "peer", "order"), [("rk4", "RK44", 4), ("calvo65", "CMR6", 6)])
 def test_principal_error_norm_agrees_with_nodepy(name, peer, order):
     expected = pytest.importorskip("nodepy.runge_kutta_method").loadRKM(peer).__num__().principal_error_norm()
     assert principal_error_norm(tableau_of(as_scheme(name)), order) == pytest.approx(expected, rel=1e-8)

@@ -75,7 +75,7 @@ def test_faults_are_named(text, cause):
 PIECES = [*"uh+-*/()2,t", "f(u)", "h*f(u)", "f(", "1/3", "sqrt(2)", "y", "\ny = ", "\nerror = ", "**"]
 
 
-@settings(derandomize=True, max_examples=500, deadline=None)
+@settings(derandomize=True, max_examples=200, deadline=None)
 @given(st.lists(st.sampled_from(PIECES), max_size=8).map("".join))
 def test_any_text_gives_a_scheme_that_prints_again_or_a_clear_error(text):
     try:

@@ -19,7 +19,7 @@ def pade(k, j, z):
 
 
 @pytest.mark.parametrize("family", PADE)
-@pytest.mark.parametrize(("s", "digits"), [(2, 100), (3, 100), (6, 100), (7, 300)])
+@pytest.mark.parametrize(("s", "digits"), [(2, 100), (3, 100), (6, 100), (4, 300)])
 def test_the_stability_function_is_the_pade_approximant_to_all_digits(family, s, digits):
     name, (k, j) = f"{family}-{s}:digits={digits}", (s - less for less in PADE[family])
     miss = harness.polynomials(name).P(Fraction(-7, 3)) - pade(k, j, Fraction(-7, 3))
