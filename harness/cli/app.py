@@ -1,5 +1,6 @@
 """The command's entry point: its subcommands, and what becomes of errors and warnings."""
 
+import gc
 import sys
 import warnings
 from typing import Annotated, Any
@@ -69,6 +70,9 @@ def _show_warning(message: Warning | str, *_details: Any, **_more: Any) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. The exit status is 0 for a job done, 2 for bad input and 1 for anything else."""
+    if arguments is None:
+        # Imports make many objects that last. Looking for cycles among them takes a tenth of a short command.
+        gc.set_threshold(50_000)
     ARGUMENTS.set(sys.argv[1:] if arguments is None else arguments)
     with tolerant_streams(), warnings.catch_warnings():
         warnings.simplefilter("default", HarnessWarning)
