@@ -13,9 +13,13 @@ from harness.errors import InputError, quoted
 Method = Annotated[
     str, Argument(metavar="METHOD", help="name[:key=value][@form], or a method file. See `harness methods`.")
 ]
-ProblemName = Annotated[
+MethodOrScript = Annotated[
     str,
-    Argument(metavar="PROBLEM", help="A name from `harness problems`, or a Python file with f, y0, t_span."),
+    Argument(metavar="[METHOD]", help="name[:key=value][@form], or a file. Leave it out for a script's own."),
+]
+ProblemAfterMethod = Annotated[
+    str | None,
+    Argument(metavar="PROBLEM", help="A name from `harness problems`, or a Python file.", show_default=False),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 Verbose = Annotated[bool, Option("--verbose", "-v", help="Add the detail behind the answer.")]

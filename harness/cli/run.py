@@ -11,8 +11,9 @@ from harness.cli.output import command_line, emit, progress
 
 @options.with_settings()
 def command(
-    method: options.Method,
-    problem: options.ProblemName,
+    first: options.MethodOrScript,
+    second: options.ProblemAfterMethod = None,
+    *,
     given: dict[str, Any],
     black_box: options.BlackBox = False,
     budget: Annotated[bool, Option("--budget", help="Split the roundoff error by line and source.")] = False,
@@ -28,17 +29,20 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Run a method beside a high-precision reference."""
+    from harness.frontends.defaults import with_script_defaults
     from harness.integration.ensemble import ensemble as ensemble_of
     from harness.integration.settings import Settings
     from harness.methods.lookup import as_scheme
-    from harness.problems.lookup import as_problem
     from harness.roundoff.budget import budget as budget_of
     from harness.roundoff.growth import growth as growth_of
     from harness.roundoff.lockstep import lockstep
 
+    method, problem = (None, first) if second is None else (first, second)
+    if method is not None:
+        options.check_order(method)
+    chosen = with_script_defaults(problem, method, given, black_box=black_box)
+    scheme, posed, given = as_scheme(chosen.named_method), chosen.problem, chosen.given
     settings = Settings(**given)
-    options.check_order(method)
-    scheme, posed = as_scheme(method), as_problem(problem, black_box=black_box)
     if out is not None:
         from harness.reporting.run_results import save_with_report
         from harness.studies.results import check_folder
@@ -49,6 +53,7 @@ def command(
     parts |= {} if ensemble is None else {"ensemble": ensemble_of(scheme, posed, members=ensemble, **given)}
     with progress("Running") as advance:
         run = lockstep(scheme, posed, settings, on_step=advance)
+    run = replace(run, notes=(*chosen.notes, *run.notes)) if chosen.notes else run
     studies: dict[str, Any] = {"budget": budget_of(run)} if budget else {}
     studies |= {"growth": growth_of(run)} if growth else {}
     report = out and save_with_report(run, out, overwrite, command_line(), studies)

@@ -54,13 +54,15 @@ class Defaults(NamedTuple):
 
 
 def with_script_defaults(
-    problem: str, method: str | None, given: dict[str, Any], *, black_box: Any = False, events: bool = True
+    problem: str, method: str | None, given: dict[str, Any], *, black_box: bool = False
 ) -> Defaults:
     """Fill in what a command was not told from the call in a script. Any other problem is left as it is.
 
-    With `events`, the span ends at the true solution's first terminal event.
+    The span ends at the true solution's first terminal event.
     """
     if not is_path(problem):
+        if method is None:
+            raise InputError("Give a method and a problem, as in: dp54 detest-d2. Or give a script alone.")
         return Defaults(method, as_problem(problem, black_box=black_box), given)
     from harness.problems.from_file import load_script
 
@@ -75,7 +77,7 @@ def with_script_defaults(
     ]
     if method is None and (method := _SCHEMES.get(call.method_name)):
         shown.insert(0, f"method {call.method_name}")
-    if events and call.ends_at_event and (end := _event_time(call, posed)) is not None:
+    if call.ends_at_event and (end := _event_time(call, posed)) is not None:
         posed = ending_at(posed, Fraction(end))
         shown.append(f"the terminal event at t = {end:.6g}")
     notes = (f"From the call of {call.solver} on line {call.line}: {', '.join(shown)}.",) if shown else ()

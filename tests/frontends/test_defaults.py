@@ -35,11 +35,18 @@ def test_the_method_the_tolerances_and_the_terminal_event(script):
     ("given", "added"), [({"tol": 1e-5}, {}), ({"steps": 5}, {}), ({"rtol": 1e-4}, {"atol": (1e-9, 1e-8)})]
 )
 def test_what_the_command_is_told_comes_first(given, added, script):
-    found = with_script_defaults(str(script), "rk4", given, events=False)
-    assert (found.method, found.given) == ("rk4", given | added) and found.problem.t_span[1] > 1e9
+    found = with_script_defaults(str(script), "rk4", given)
+    assert (found.method, found.given) == ("rk4", given | added)
 
 
 def test_a_multistep_method_has_no_scheme(script):
     script.write_text(SCRIPT.replace("DOP853", "BDF"))
     with pytest.raises(InputError, match=r"BDF.*harness check"):
         _ = with_script_defaults(str(script), None, {}).named_method
+
+
+def test_the_run_command_takes_a_script_alone(script, cli):
+    found = cli("run", script, "--json").json
+    assert (found["method"], found["t"]) == ("DOP853", pytest.approx(math.pi, abs=1e-13))
+    assert "the terminal event at t = 3.14159" in found["notes"][0]
+    assert cli("run", "dp54", "--tol", "1e-6").status == 2
