@@ -22,7 +22,10 @@ from .diagnosis.result import Diagnosis as Diagnosis
 from .errors import HarnessWarning as HarnessWarning
 from .errors import InputError as InputError
 from .frontends.checking import check as check
+from .frontends.result import Check as Check
+from .frontends.result import CheckedSolve as CheckedSolve
 from .frontends.scipy_solver import scipy_solver as scipy_solver
+from .frontends.watching import Watch as Watch
 from .frontends.watching import watch as watch
 from .integration.ensemble import Ensemble as Ensemble
 from .integration.ensemble import ensemble as ensemble

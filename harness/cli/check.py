@@ -30,6 +30,7 @@ def command(
         float | None, Option(metavar="SECONDS", help="CPU time for one true solution. [default: 10]")
     ] = None,
     remedies: Annotated[bool, Option(help="Run the remedies, to verify them.")] = True,
+    verbose: options.Verbose = False,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Folder for report.html, its figures and check.json.")
     ] = None,
@@ -56,7 +57,7 @@ def command(
             output_to_stderr=as_json,
             on_progress=show,
         )
-    data, text = found.to_dict(), str(found)
+    data, text = found.to_dict(), found.text(verbose=verbose)
     if out is not None:
         from harness.reporting.check.report import write_check_report
 

@@ -65,10 +65,13 @@ def checked(place: Place, options: Options, on_progress: Callable[[str], None]) 
         on_progress("the cause" + " and the remedies" * remedies)
         try:
             found = diagnose_solve(worst.solve, reference=worst.reference, remedies=remedies, seconds=seconds)
-            explanation, details = str(found), found.to_dict()
+            explanation = found.text()
+            experiments = found.text(verbose=True).removeprefix(explanation).strip()
+            result = _result(place, measured, worst, explanation, found.to_dict())
+            result = replace(result, experiments=experiments, blame=found.blame)
         except Exception as error:
-            explanation, details = _no_cause(worst.accuracy.headline, _own_fault("seeking the cause", error))
-        result = _result(place, measured, worst, explanation, details)
+            reason = _own_fault("seeking the cause", error)
+            result = _result(place, measured, worst, *_no_cause(worst.accuracy.headline, reason))
         return replace(result, curves=_curves(worst)) if options.curves else result
 
 

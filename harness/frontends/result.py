@@ -8,6 +8,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from harness.blame.result import Blame
 from harness.errors import InputError
 
 # The seconds after which one solve counts as hanging: long enough for a million evaluations of a small f.
@@ -52,6 +53,8 @@ class CheckedSolve:
         is_complete: Whether each of them succeeded, found just the true events, and was checked to its end.
         headline: A sentence that says how many digits are right.
         explanation: The diagnosis in words, which begins with the headline.
+        experiments: What `--verbose` adds to it.
+        blame: The lines of f that make its noise, where that is a cause.
         details: The keys of `harness diagnose --json`, and `accuracy`.
         curves: If asked for: `y` and its `error` at the times `t`, `true` at `true_t`, `step_t`, and `sizes`.
     """
@@ -71,6 +74,8 @@ class CheckedSolve:
     cause: str
     headline: str
     explanation: str
+    experiments: str = ""
+    blame: Blame | None = None
     details: Mapping[str, Any]
     curves: Mapping[str, Any] = field(default_factory=dict)
 
@@ -117,8 +122,13 @@ class CheckedSolve:
     def __getitem__(self, key: str) -> Any:
         return self.to_dict()[key]
 
+    def text(self, *, verbose: bool = False) -> str:
+        """The place, the answer, its cause and the remedies."""
+        parts = [f"{self.title}\n{self.explanation}", self.experiments * verbose, self.sampling]
+        return "\n\n".join(filter(None, parts))
+
     def __str__(self) -> str:
-        return "\n\n".join(filter(None, [f"{self.title}\n{self.explanation}", self.sampling]))
+        return self.text()
 
     def __repr__(self) -> str:
         return f"<CheckedSolve at {self.place}: {self.headline} Cause: {self.cause}>"
@@ -159,8 +169,12 @@ class Check:
             "solves": [solve.to_dict() for solve in self.solves],
         }
 
+    def text(self, *, verbose: bool = False) -> str:
+        """What `harness check` prints."""
+        return "\n\n".join(filter(None, [describe_solves(self.solves, verbose=verbose), self.ending]))
+
     def __str__(self) -> str:
-        return "\n\n".join(filter(None, [describe_solves(self.solves), self.ending]))
+        return self.text()
 
     def __repr__(self) -> str:
         return f"<Check of {self.script}: {summary(self.solves).partition('. ')[0]}>"
@@ -185,9 +199,11 @@ def summary(solves: Sequence[CheckedSolve]) -> str:
     return f"The solves at all {len(solves)} places are right, to {int(10 * fewest) / 10} digits or more."
 
 
-def describe_solves(solves: Sequence[CheckedSolve]) -> str:
+def describe_solves(solves: Sequence[CheckedSolve], *, verbose: bool = False) -> str:
     """The summary, where there are several or none, and then each in turn."""
-    return "\n\n".join([summary(solves)] * (len(solves) != 1) + [str(solve) for solve in solves])
+    return "\n\n".join(
+        [summary(solves)] * (len(solves) != 1) + [solve.text(verbose=verbose) for solve in solves]
+    )
 
 
 def _listed(numbers: Sequence[int], most: int = 12) -> str:

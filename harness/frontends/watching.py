@@ -83,8 +83,12 @@ class Watch(Sequence[CheckedSolve]):
         """What `harness check --json` prints under `solves`, by that key."""
         return {"solves": [solve.to_dict() for solve in self]}
 
+    def text(self, *, verbose: bool = False) -> str:
+        """What `harness check` prints."""
+        return describe_solves(self, verbose=verbose)
+
     def __str__(self) -> str:
-        return describe_solves(self)
+        return self.text()
 
     def __repr__(self) -> str:
         return f"<Watch: solves at {len(self)} place{'s' * (len(self) != 1)}>"

@@ -20,9 +20,10 @@ __all__ = ["Accuracy", "measure"]
 _EPS = float(np.finfo(float).eps)
 # The true solution must be this much more accurate than an error, to give the error to 1%.
 _RESOLVED = 100
-# The digits asked of it, in turn. Each is the most that one of its levels of precision gives, but the first:
-# that shares the second's solves, and saves work between their steps.
-_DIGITS = (6, 9, 12, 15, 18, 21)
+# The digits asked of it. Fewer than the least save no work, and the most resolve a correctly rounded float64.
+_LEAST_DIGITS, _MOST_DIGITS = 6, 21
+# The size of the error is first found at so many times, since each further digit at many times is costly.
+_PILOT_TIMES = 32
 # The most returned numbers that are compared. Of the steps and of the dense output, a quarter as many are.
 _MOST_NUMBERS, _FEWEST_TIMES = 400_000, 200
 # Where dense output is read in each step. Its error is a polynomial of low degree that vanishes at both ends.
@@ -72,9 +73,7 @@ def _measured(solve: Solve, reference: Reference) -> Accuracy:
         return _unknown(solve, _UNREPEATABLE)
     steps = _evenly(len(solve.step_t), len(call.y0), _MOST_NUMBERS // 4)
     times, values, k = np.append(t, solve.step_t[steps]), np.concatenate([y, solve.step_y[steps]]), len(t)
-    # An error is seldom under a tenth of the tolerance, and is wanted to two digits.
-    wanted = _asked(solve, np.nan_to_num(np.abs(y)).max(axis=0)).max() + 3
-    for digits in (digits for digits in _DIGITS if digits >= wanted):
+    for digits in range(_digits_needed(solve, reference, times, values, k), _MOST_DIGITS + 1, 3):
         solution, true, error, uncertainty, sizes = _compare(solve, reference, times, values, digits)
         known = solution.known
         found, doubt = (x[:k][known[:k]].max(axis=0, initial=0.0) for x in (error, uncertainty))
@@ -142,6 +141,24 @@ _UNREPEATABLE = (
     "A second run of the same call returned other values, so there is no one true solution to compare with. "
     "f may draw random numbers, or depend on something that changes, such as a file or a library's object."
 )
+
+
+def _digits_needed(solve: Solve, reference: Reference, times: Floats, values: Array, k: int) -> int:
+    """Of the true solution, to give errors to 1%: in the first k values, and in the others, the steps."""
+    asked = _asked(solve, np.nan_to_num(np.abs(values)).max(axis=0)).max()
+    # An error is seldom under a tenth of the tolerance, but it is often far over it.
+    expected = asked + 1
+    if asked + 3 > _LEAST_DIGITS and len(times) > 4 * _PILOT_TIMES and not reference.problem.black_box:
+        rows = np.linspace([0, k], [k - 1, len(times) - 1], _PILOT_TIMES // 2, axis=1).round().astype(int)
+        first = max(math.ceil(asked), _LEAST_DIGITS)
+        pilot = _compare(solve, reference, times[rows.ravel()], values[rows.ravel()], first)
+        if pilot.solution.limit == "budget":
+            return first  # More digits would spend the budget again, and reach less far.
+        surely = np.nan_to_num((pilot.error - pilot.uncertainty) / pilot.sizes, neginf=0.0)
+        # The time until which half of the digits hold must be found too.
+        found = max(_digits(surely.reshape(2, -1).max(axis=1).min()), asked / 2)
+        expected = min(expected, found + 0.5)
+    return int(np.clip(math.ceil(expected + 2), _LEAST_DIGITS, _MOST_DIGITS))
 
 
 def _returned_values(solve: Solve) -> tuple[Floats, Array, str]:

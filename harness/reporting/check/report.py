@@ -1,7 +1,6 @@
 """One self-contained page for a checked script, with its figures and its JSON beside it."""
 
 import json
-import linecache
 from base64 import b64encode
 from pathlib import Path
 from typing import Any
@@ -14,8 +13,6 @@ from harness.text import jsonable
 REPORT, DATA = "report.html", "check.json"
 # Each picture takes about half a second and 100 kB.
 _MOST_PICTURES = 24
-# The source lines shown before and after one that is blamed.
-_CONTEXT = 2
 
 
 def refuse_taken_folder(folder: str | Path, *, overwrite: bool = False) -> None:
@@ -40,7 +37,7 @@ def write_check_report(check: Check, folder: str | Path, *, overwrite: bool = Fa
     # The worst come first, so that the page's first picture shows what is wrong.
     numbered = sorted(enumerate(check.solves, 1), key=lambda pair: pair[1].is_complete and not pair[1].wrong)
     sections = [
-        {"number": number, "solve": solve, "source": _annotated_source(solve)}
+        {"number": number, "solve": solve}
         | _picture(solve, Path(folder), number, is_wanted=count < _MOST_PICTURES)
         for count, (number, solve) in enumerate(numbered)
     ]
@@ -66,15 +63,3 @@ def _picture(solve: CheckedSolve, folder: Path, number: int, *, is_wanted: bool)
 
     png, pdf = save_figure(solve_figure(solve), folder / "figures" / f"solve-{number}")
     return {"png": b64encode(png.read_bytes()).decode(), "pdf": f"figures/{pdf.name}"}
-
-
-def _annotated_source(solve: CheckedSolve) -> dict[str, list[tuple[int, str, Any]]]:
-    """By file, the blamed lines and those near them: number, text, and entry of `rhs_lines` or None."""
-    blamed = {(entry["file"], entry["line"]): entry for entry in solve.details.get("rhs_lines") or ()}
-    found: dict[str, list[tuple[int, str, Any]]] = {}
-    for file, line in sorted(
-        {(file, line + k) for file, line in blamed for k in range(-_CONTEXT, _CONTEXT + 1)}
-    ):
-        if text := linecache.getline(file, line):
-            found.setdefault(file, []).append((line, text.rstrip(), blamed.get((file, line))))
-    return found

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from harness.blame.result import Blame, Mark, RhsLine
 from harness.frontends.result import Check
 from harness.frontends.watching import watch
 from harness.reporting.check.figure import solve_figure
@@ -22,17 +23,12 @@ def solves():
 
 
 def test_the_page_leads_with_the_wrong_answer_and_its_edit(solves, tmp_path):
-    blamed = {"file": __file__, "line": 1, "share": 0.97, "rewrite": "<b>expm1</b>"}
-    first = replace(solves[0], details={**solves[0].details, "rhs_lines": [blamed]})
+    mark = Mark("<b>f.py", 1, "return <b>1 - exp(-x)", 10, "1 - exp(-x)")
+    first = replace(solves[0], blame=Blame((RhsLine(0.97, mark, (), 0, 8.0, 1.0),)))
     page = write_check_report(Check("<i>.py", (first, solves[1])), tmp_path).read_text(encoding="utf-8")
     opening = re.sub("<[^>]*>", " ", page[page.index("<body") : page.index("<img")])
     assert len(opening.split()) < 150 and all(text in opening for text in ("wrong", "missed-feature", "Edit"))
-    assert (
-        "97%" in page
-        and "The page of a checked script" in page
-        and "<b>expm1" not in page
-        and "<i>" not in page
-    )
+    assert "97%" in page and "return &lt;b&gt;1 - exp(-x)" in page and "<i>" not in page
     assert sorted(path.name for path in (tmp_path / "figures").glob("*.pdf")) == [
         "solve-1.pdf",
         "solve-2.pdf",
