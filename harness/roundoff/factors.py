@@ -16,10 +16,16 @@ _MAX_STAGES, _MAX_WORK = 500, 10**9
 _SAFETY = 100.0
 # Where M is infinite, |Q| grows like |hλ|. This is more than the stiffest test problems reach.
 _UNBOUNDED_GAIN = 2.0**50
+# A larger M costs a float64 run more than 192 bits of reference, and may lie on a far island that no solve
+# visits: a dense tableau of 120 stages can have 1e288 there.
+_COSTLY_GAIN = 2.0**43
 
 
 class AmplificationFactors(NamedTuple):
-    """`gain` is max(M_left, 1). Where M_left is too slow to find it is NaN, and `gain` is an overestimate."""
+    """`gain` is max(M_left, 1). Where M_left is too slow to find it is NaN, and `gain` is an overestimate.
+
+    A huge M_left on a far island of the stability region is left out of `gain`.
+    """
 
     M0: float
     M_left: float
@@ -36,7 +42,10 @@ def factors_of(scheme: Scheme) -> AmplificationFactors:
     M0, terms = amplification(scheme, "origin").value, sum(len(v.terms) for v in scheme.program.values)
     if scheme.stages <= _MAX_STAGES and scheme.stages**2 * terms <= _MAX_WORK:
         M = amplification(scheme, "left").value
-        return AmplificationFactors(M0, M, max(M, 1.0) if math.inf > M else _UNBOUNDED_GAIN)
+        gain = max(M, 1.0) if math.inf > M else _UNBOUNDED_GAIN
+        if gain > _COSTLY_GAIN and not scheme.is_implicit:
+            gain = min(gain, _SAFETY * max(M0, _sampled(scheme), 1.0))
+        return AmplificationFactors(M0, M, gain)
     return AmplificationFactors(M0, math.nan, _SAFETY * max(M0, _sampled(scheme), 1.0))
 
 
