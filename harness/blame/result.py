@@ -155,7 +155,7 @@ class Blame:
         cause = f"{first.share:.0%} of the rounding noise in f comes from {where}"
         if first.digits_lost < 1:
             return f"{cause}, with no cancellation."
-        return f"{cause}, which loses {_digits(first)} of the slope of y[{first.component}]."
+        return f"{cause}, which loses {_digits(first)} and harms the slope of y[{first.component}] most."
 
     @property
     def remedy(self) -> str:
