@@ -76,9 +76,18 @@ def _probe(coarse: Mesh, fine: Mesh, reach: Fraction) -> tuple[list[Fraction], F
     count = sum(fine.direction * (t - reach) <= 0 for t in nodes)
     chosen = np.unique(np.linspace(0, count - 1, _PROBES).round().astype(int))
     probes, sizes = [nodes[k] for k in chosen], np.maximum.accumulate(abs(states))[chosen]
-    values, error = values_at(fine, rationals(probes), 4, sizes[len(sizes) // 2], Budget(math.inf))
-    with np.errstate(all="ignore"):
-        gaps = np.maximum(abs(to_floats(values) - states[chosen]) - 10 * error, 0)
+
+    def gaps_at(rows: Array, digits: float) -> Floats:
+        times, typical = rationals(probes)[rows], sizes[len(sizes) // 2]
+        values, error = values_at(fine, times, digits, typical, Budget(math.inf))
+        with np.errstate(all="ignore"):
+            return np.maximum(abs(to_floats(values) - states[chosen[rows]]) - 10 * error, 0)
+
+    gaps = gaps_at(np.arange(len(probes)), 4)
+    # A difference that is gone at the next probe may be the rough interpolation's own error.
+    isolated = gaps[:-1] > 100 * (gaps[1:] + max(coarse.level.tolerance, 1e-15) * sizes[1:])
+    if len(rows := np.flatnonzero(isolated.any(axis=1))):
+        gaps[rows] = gaps_at(rows, 14)
     allowed = _PARTED * sizes + coarse.atol / math.sqrt(coarse.level.tolerance)
     parted = ~(gaps <= allowed).all(axis=1)
     # Less than this is the rounding of the comparison itself.

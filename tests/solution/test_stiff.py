@@ -14,8 +14,9 @@ from tests.problems.builtin.test_published import STIFF_ENDS
 @pytest.mark.parametrize("spec", ["robertson", "hires"])
 def test_the_published_end_values_are_met_to_ten_digits(spec):
     problem = harness.problem(spec)
-    found = true_values(problem, [problem.t_span[1]], digits=9)
+    found = true_values(problem, [problem.t_span[1]], digits=12)
     assert (found.method, found.limit) == ("radau", None)
+    assert (found.uncertainty[0] < 1e-13 * found.floats[0]).all()
     assert found.floats[0] == pytest.approx([float(x) for x in STIFF_ENDS[spec].split()], rel=1e-10, abs=0)
 
 
