@@ -59,7 +59,7 @@ class Recorder:
         self.factors = factors_of(scheme)
         self.choice = choose_reference(problem, settings, self.factors.gain)
         self.reference = GlobalReference(scheme, problem, self.choice, stream.u)
-        self.witness = WitnessCheck(self.reference, self.factors.gain, settings.working.eps)
+        self.witness = WitnessCheck(self.reference, self.factors.gain, settings)
         labels, implicit = [scheme.program.values[j].label for j in scheme.program.lines], scheme.is_implicit
         self.steps = SpillingTable(STEP_COLUMNS | (_IMPLICIT_STEP_COLUMNS if implicit else {}))
         self.stages = SpillingTable(

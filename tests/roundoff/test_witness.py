@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import harness
 from harness.engine import elementary, native
@@ -50,6 +51,18 @@ def test_an_f_that_differs_in_high_precision_for_a_while_is_named_by_its_line(wi
     run = harness.run("rk4", harness.problem(f, (0, 1), [1.0]), steps=1000, record="end")
     assert run.roundoff_error is None and run.y_reference == ["nan"]
     assert "test_witness.py" in run.witness.disagreement and "gain" in run.witness.disagreement
+
+
+def test_a_variable_that_changes_for_one_step_is_not_counted_as_roundoff():
+    rate = np.array([1.0])
+
+    def event(t, y):
+        rate[0] = 2.0 if abs(t - 0.5) < 1e-3 else 1.0
+        return 1.0
+
+    solver = harness.scipy_solver("heun3", steps=40)
+    solve_ivp(lambda t, y: -rate * y, (0, 1), [1.0], method=solver, events=event)
+    assert solver.run.roundoff_error is None and "from t = 0.5 does not repeat" in solver.run.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from harness.engine.passes import operations
 from harness.integration.compiled import CompiledStepper
 from harness.integration.integrator import Attempt
 from harness.integration.norms import difference
+from harness.integration.settings import Settings
 from harness.integration.stepper import Step, Stepper
 from harness.methods.lookup import as_scheme
 from harness.problems.inspection import disagreement, has_users_f
@@ -35,6 +36,8 @@ _MAX_OPERATIONS = 30_000
 _SLACK_BITS = 20
 # A step that multiplies the accumulated roundoff by this, and more than any before it, is checked too.
 _SUSPICIOUS_GROWTH = 100.0
+# An iteration inside f that starts from its last result may change a step by this share. It gets a warning.
+_REPEATS_WITHIN = 1e-8
 # Enough of the sampled states for other questions about f, such as whether it writes to y.
 _KEPT_POINTS = 4
 
@@ -72,9 +75,9 @@ class Witness:
 class WitnessCheck:
     """Show it each batch after the reference has followed it. `found` is the result so far."""
 
-    def __init__(self, reference: GlobalReference, gain: float, working_eps: float) -> None:
+    def __init__(self, reference: GlobalReference, gain: float, settings: Settings) -> None:
         scheme, problem = reference.stepper.scheme, reference.stepper.problem
-        self._reference, self._problem, self._gain, self._eps = reference, problem, gain, working_eps
+        self._reference, self._problem, self._gain, self._settings = reference, problem, gain, settings
         # An implicit step takes about eight iterations to converge.
         cost = operations(scheme, problem) * (8 if scheme.is_implicit else 1)
         self.found = Witness(whole_steps=cost <= _MAX_OPERATIONS)
@@ -105,7 +108,8 @@ class WitnessCheck:
         # Where the two f differ only briefly, the error jumps.
         errors = np.abs(np.vstack([before, roundoff])).max(axis=1)
         with np.errstate(all="ignore"):
-            growth = errors[1:] / (errors[:-1] + self._eps * self._gain * np.abs(batch.u_new).max(axis=1))
+            usual = self._settings.working.eps * self._gain * np.abs(batch.u_new).max(axis=1)
+            growth = errors[1:] / (errors[:-1] + usual)
         growth[np.isnan(growth)] = 0.0
         growth[np.isnan(errors[1:]) & ~np.isnan(errors[:-1])] = math.inf
         if growth.max() > self._largest_growth:
@@ -135,6 +139,8 @@ class WitnessCheck:
         )
         if self._compares_f:
             self._check_f(attempt, start, step, is_suspicious)
+            if is_suspicious and self.found.agrees and not reference.stepper.scheme.is_implicit:
+                self._check_repeat(attempt)
 
     @cached_property
     def _euler(self) -> Stepper:
@@ -154,6 +160,19 @@ class WitnessCheck:
             if fault := disagreement(self._problem, t, to_floats(values[stage.argument or 0])):
                 return self._disagree(f"{fault}.")
         return None
+
+    def _check_repeat(self, attempt: Attempt) -> None:
+        """The working step again, with f as it was posed. A variable that f reads may have changed since."""
+        scheme, working = self._reference.stepper.scheme, self._settings.working
+        again = Stepper(scheme, self._problem, working, operations=self._settings.operations)
+        with working.active():
+            step = again.step(attempt.times, attempt.h, attempt.u, attempt.carry)
+        gap, moved = (self._distance(attempt.u_new, u) for u in (step.result, attempt.u))
+        if gap > _REPEATS_WITHIN * moved:
+            self._disagree(
+                f"The step from t = {float(attempt.start):.9g} does not repeat itself. Does a variable that "
+                "f reads change during the run? Make f depend on t and y alone."
+            )
 
     def _step(self, bits: int, attempt: Attempt, start: Point) -> Step:
         near = attempt if self.found.whole_steps else attempt._replace(step=_NO_STEP)
