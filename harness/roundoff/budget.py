@@ -166,7 +166,7 @@ def budget(run: Run) -> Budget:
     splitter = SourceSplitter(replay.integrator, reference.arithmetic)
     tangent, rows = TangentStep(program), _rows(run)
     count = len(rows)
-    labels = [program.values[j].label for j, _ in rows]
+    labels = [program.values[j].place for j, _ in rows]
     sources = [str(Source.FUSED if _is_fused(run, *row) else row[1]) for row in rows]
     groups = {"line": _Groups(labels), "source": _Groups(sources), "part": _Groups(range(count))}
     # The first half of the rows is what earlier steps made; the second is what this one makes.

@@ -57,7 +57,7 @@ def examine(written: Residuals, *, quick: bool) -> Findings:
         current = completed(current, max(current.orders))
     left = _inconsistencies(current)
     nodes = wrong_nodes(current)
-    faults += [*left, *map(_node_fault, nodes[:_MOST_NODES_LISTED])]
+    faults += [*left, *(_node_fault(node, current.orders[0]) for node in nodes[:_MOST_NODES_LISTED])]
     if len(nodes) > _MOST_NODES_LISTED:
         faults.append(f"{len(nodes) - _MOST_NODES_LISTED} more nodes differ from their rows' sums.")
     if nodes:
@@ -187,13 +187,14 @@ def _inconsistencies(residuals: Residuals) -> list[str]:
     return faults
 
 
-def _node_fault(node: Node) -> str:
+def _node_fault(node: Node, order: int) -> str:
     stated, row_sum = (
         brief(a, 17) if node.error or rounding_of(a) else spelled(a) for a in (node.stated, node.row_sum)
     )
     name = entry_name("c", node.stage) + (f" at {node.source}" if node.source else "")
+    # A wrong row would have spoilt the condition of order 2.
+    effect = "Only an f that depends on t shows it." if order > 1 else "The row may be what is wrong."
     return (
         f"The node {name} is {stated}, but its row of A sums to "
-        f"{row_sum}: they differ by {brief(abs(node.stated - node.row_sum))}. Only an f that depends on t "
-        "shows it."
+        f"{row_sum}: they differ by {brief(abs(node.stated - node.row_sum))}. {effect}"
     )

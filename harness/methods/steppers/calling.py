@@ -70,6 +70,7 @@ class Caller(NamedTuple):
             Role.H: lambda: h,
             Role.LARGEST: lambda: h,
             Role.END: lambda: at(steps),
+            Role.DURATION: lambda: at(steps) - at(0),
             Role.COUNT: lambda: steps + self.extra,
             Role.GRID: lambda: np.array([at(k) for k in range(steps + 1)]),
             Role.SPAN: lambda: (at(0), at(steps)),

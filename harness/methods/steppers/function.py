@@ -2,6 +2,7 @@
 
 import linecache
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
@@ -105,6 +106,8 @@ def _traced(caller: Caller, name: str) -> Scheme:
         # fails for code that evaluates f anew for each component.
         with suppress(*_FAILURES):
             step = trace_step(caller, name, keeps_repeats=True)
+    if Role.SIZE in caller.reading.roles:
+        _check_size(step, caller, name)
     scheme = scheme_of(step, name)
     if step.error in step.trace.measured:
         # Only the estimate's size is used. Its sign is chosen so that u_new - error is the embedded method.
@@ -121,7 +124,21 @@ def _traced(caller: Caller, name: str) -> Scheme:
     _check_branches(step, scheme, caller, name)
     for variable, role in caller.reading.globals.items():
         assume(f"Its global {variable} was taken as {_MEANINGS[role]}.")
+    for variable, role in caller.reading.parameters.items():
+        if role is Role.DURATION and Role.T in caller.reading.roles:
+            assume(f"Its {variable} acts as the length of the span, whatever the start time.")
     return scheme
+
+
+def _check_size(step: TracedStep, caller: Caller, name: str) -> None:
+    """A parameter such as m may count the stages and not the components."""
+    stages = len(step.evaluations)
+    with suppress(*_FAILURES), warnings.catch_warnings(action="ignore"), assuming(name):
+        larger = caller._replace(size=(caller.size or 1) + 1)
+        stages = len(trace_step(larger, name, step.trace.keeps_repeats).evaluations)
+    if stages != len(step.evaluations):
+        count = next(key for key, role in caller.reading.parameters.items() if role is Role.SIZE)
+        raise _FinalError(f"The stages of {name} depend on {count}. Give it a default, or wrap the function.")
 
 
 def _is_library_sum(site: Site | None) -> bool:
@@ -206,6 +223,7 @@ _MEANINGS = {
     Role.Y: "the state",
     Role.T: "the time",
     Role.END: "the final time",
+    Role.DURATION: "the length of the span",
     Role.COUNT: "the number of steps",
     Role.GRID: "the grid of times",
     Role.SPAN: "the span",

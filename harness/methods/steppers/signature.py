@@ -28,7 +28,8 @@ class Role(Enum):
     H = r"h0?|d[txzsr]0?|tau|(?:time)?step(?:size|length)?|delta[tx]?|del[tx]|(?:h|dt)(?:init\w*|try)|eps"
     Y = rf"{_THIS}(?:[yuxqzwrspv]|state|va[rl]s?|values?|psi|phi|theta)(?:{_NOW}|vec|s)?|init\w*|ic"
     T = rf"{_THIS}(?:[txsrz]|time)(?:{_NOW}|min|begin)?|a|start\w*"
-    END = r"(?:[tx]|time)(?:1|2|f|n|end|max|stop|final|fin|out|target)?|b|end\w*|stop\w*|final\w*|duration"
+    END = r"(?:[tx]|time)(?:1|2|f|n|end|max|stop|final|fin|out|target)?|b|end\w*|stop\w*|final\w*"
+    DURATION = r"duration|length|total\w*"
     COUNT = r"n|m|n[tx]|(?:n|num|no)?(?:of)?(?:steps?|points|pts|iters?|iterations|intervals)|n\w*steps"
     GRID = r"(?:[tx]|time)(?:s|eval|vec|vals|values|grid|points|list|arr|array|span|range)?|grid|mesh"
     SPAN = r"\w*(?:span|range|interval|limits|bounds)|inter"
@@ -57,7 +58,7 @@ _MOST_READINGS = 60
 _BEAM = 3000
 # The roles that several parameters may have, and what each further one adds to a reading's rank.
 _REPEATED = {None: 0, Role.OTHER: 0, Role.TOLERANCE: 0, Role.Y: 2, Role.T: 2}
-_ENDS = {Role.END, Role.GRID, Role.SPAN}
+_ENDS = {Role.END, Role.DURATION, Role.GRID, Role.SPAN}
 
 
 class Reading(NamedTuple):
@@ -82,7 +83,7 @@ class Reading(NamedTuple):
     @property
     def is_integrator(self) -> bool:
         """Whether it takes many steps."""
-        return self.loops or bool(self.roles & {Role.END, Role.COUNT, Role.GRID, Role.SPAN})
+        return self.loops or bool(self.roles & {*_ENDS, Role.COUNT})
 
 
 def plain_function(function: Any) -> Any:
@@ -187,6 +188,8 @@ def _roles(parameter: inspect.Parameter, source: str) -> list[tuple[int, Role | 
         return list(enumerate([*needed, None]))
     if len(re.findall(rf"\b{name}\b", source)) == 1 and "locals()" not in source:
         return [*enumerate(roles), (0, Role.OTHER)]  # it is never used
+    if {Role.H, Role.END} & {*roles} and re.search(rf"= *{name} */ *[(A-Za-z]", source):
+        roles.insert(0, Role.DURATION)  # as in h = T/n
     guesses = () if roles else (Role.Y, Role.H, Role.F, Role.T, Role.COUNT)
     return [*enumerate(roles), (len(roles) + 2, Role.OTHER), *enumerate(guesses, 3)]
 
@@ -217,11 +220,7 @@ def _globals(function: Any, given: frozenset[Role]) -> Iterator[dict[str, Role]]
             for name in loaded
             if _is_named(name, Role.H) and not callable(inner.__globals__.get(name))
         ]
-        from_times = (
-            Role.GRID in given
-            or (Role.COUNT in given and given & {Role.END, Role.SPAN})
-            or Role.LARGEST in given
-        )
+        from_times = Role.GRID in given or (Role.COUNT in given and given & _ENDS) or Role.LARGEST in given
         options.append([*steps[:2], *([{}] if from_times else [])])
     return ({name: role for part in parts for name, role in part.items()} for parts in product(*options))
 
@@ -230,14 +229,16 @@ def _is_named(name: str, role: Role) -> bool:
     return bool(re.fullmatch(role.value, name.lower().replace("_", "")))
 
 
-def global_names(function: FunctionType, seen: frozenset[Any] = frozenset()) -> Iterator[str]:
-    """Each load of a global by a function, and by the functions of its module that it calls."""
-    for name in names_loaded(function.__code__):
-        yield name
-        helper = plain_function(function.__globals__.get(name))
-        is_helper = isinstance(helper, FunctionType) and helper.__globals__ is function.__globals__
-        if is_helper and helper not in seen and len(seen) < 2:
-            yield from dict.fromkeys(global_names(helper, seen | {function, helper} - {function}))
+def global_names(function: FunctionType) -> Iterator[str]:
+    """Each load of a global by a function, and by the functions of its module that it calls, other than f."""
+    reached = [function]
+    for caller in reached:
+        for name in names_loaded(caller.__code__):
+            yield name
+            helper = plain_function(function.__globals__.get(name))
+            is_helper = isinstance(helper, FunctionType) and helper.__globals__ is function.__globals__
+            if is_helper and helper not in reached and not _is_named(name, Role.F):
+                reached.append(helper)
 
 
 def names_loaded(code: CodeType) -> Iterator[str]:

@@ -207,7 +207,24 @@ def _first_of_many(
         error = None
     used = feeding([result, *([error] if error else [])])
     own = {slope: time for slope, time in evaluations.items() if slope in used}
+    if len(own) == len(evaluations):
+        return None  # It took one step, so its parameters were not those of an integrator.
+    _check_clock(evaluations, result)
     return TracedStep(trace, result, error and _times_h(trace, error), own)
+
+
+def _check_clock(evaluations: dict[Node, Time | None], result: Node) -> None:
+    """The scheme is the first step, so a clock that goes wrong after it would not be seen."""
+    times = {slope: time for slope, time in evaluations.items() if time is not None}
+    second = {slope: time.b for slope, time in times.items() if slope.operands[0] is result}
+    start = next((time.b for time in times.values()), 0)
+    if second and all(abs(b - start - 1) > 1e-9 for b in second.values()):
+        slope, b = next(iter(second.items()))
+        assume(
+            f"At {slope.site}, its second step starts at t + {float(b - start):g}*h and not at t + h. Check "
+            "how it advances the time: an f that depends on t gives wrong results. The scheme does not copy "
+            "this."
+        )
 
 
 def feeding(outputs: list[Node]) -> set[Node]:

@@ -6,6 +6,7 @@ import pytest
 import harness
 from harness import HarnessWarning, InputError
 from harness.methods.program import SourceLine
+from harness.methods.tableau import tableau_of
 
 RK4 = """import numpy as np
 
@@ -18,15 +19,6 @@ def step(f, t, y, h):
 
 raise SystemExit("the script's own work")
 """
-
-
-@pytest.fixture
-def written(tmp_path):
-    def write(text):
-        (tmp_path / "mine.py").write_text(text)
-        return f"{tmp_path / 'mine.py'}:step"
-
-    return write
 
 
 def test_a_file_loads_without_doing_its_own_work(written, cli):
@@ -43,6 +35,7 @@ def test_a_file_loads_without_doing_its_own_work(written, cli):
         ("2*k3", "3*k3", 8),
         ("2*k3", "k3", 8),
         ("h/6", "h/5", 8),
+        ("h/6", "h", 8),
         ("h*k3", "h/2*k3", 7),
         ("t + h,", "t + h/2,", 7),
         ("k2 = f(t + h/2", "k2 = f(t", 5),
@@ -57,6 +50,12 @@ def test_a_wrong_slope_is_named_and_mended(written):
     found = harness.audit(written(RK4.replace("h/2*k2", "h/2*k1")))
     assert "reads k1 where it should probably read k2" in found.faults[0]
     assert found.repaired == harness.scheme(written(RK4))
+
+
+def test_a_divisor_that_was_left_out_is_not_taken_for_one_wrong_weight(written):
+    found = harness.audit(written(RK4.replace("h/6", "h")))
+    assert "divided by 6" in found.faults[0]
+    assert tableau_of(found.repaired) == tableau_of(harness.scheme("rk4"))
 
 
 @pytest.mark.parametrize("name", ["ssp22", "ssp33", "heun3", "bs32", "rkc2-4", "rkc1-3", "ssp2-4"])
@@ -76,6 +75,15 @@ def leapfrog(f, t, y, h):
 def adams(f, t, y, h, old=[]):  # noqa: B006
     old.append(f(t, y))
     return y + h * (old[0] if len(old) == 1 else 1.5 * old[-1] - 0.5 * old[-2])
+
+
+def adams_after_heun(f, y0, t0, h, n=10):
+    old = f(t0, y0)
+    ys = [y0, y0 + h / 2 * (old + f(t0 + h, y0 + h * old))]
+    for i in range(1, n):
+        new = f(t0 + i * h, ys[-1])
+        ys, old = [*ys, ys[-1] + h * (1.5 * new - 0.5 * old)], new
+    return ys
 
 
 def harmonic_mean(f, t, y, h):
@@ -100,6 +108,7 @@ def iterated(f, t, y, h):
     [
         (leapfrog, "treats components differently"),
         (adams, "keeps history"),
+        (adams_after_heun, "keeps history"),
         (harmonic_mean, r"line \d+ .* is not linear"),
         (forgets_h, r"line \d+ .* factor h missing"),
         (iterated, "iterates until"),
@@ -143,3 +152,8 @@ def test_probing_scipys_stepper_gives_its_tableau():
     with pytest.warns(HarnessWarning, match="order of its operations is unknown"):
         found = harness.audit(step)
     assert (found.order, found.stages, found.faults) == (5, 6, ())
+
+
+def test_a_budget_names_the_source_lines(written):
+    found = harness.budget(harness.run(written(RK4), "detest-a1", steps=20))
+    assert "u_new (mine.py:8)" in set(found.by_line["line"])
