@@ -65,8 +65,10 @@ def _on_values(function: Callable[..., Any], *arguments: Any, **keywords: Any) -
 
 
 def _floats(value: Any) -> Any:
-    if isinstance(value, Symbol) or value is _KeepsSymbols:
-        return float if value is _KeepsSymbols else value.value
+    if isinstance(value, Symbol):
+        return value.value
+    if value is _KeepsSymbols:
+        return float
     if isinstance(value, np.ndarray):
         return value.astype(float) if value.dtype == object else value
     return type(value)(map(_floats, value)) if type(value) in (list, tuple) else value

@@ -4,7 +4,7 @@ import linecache
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import product
 from typing import Any
@@ -86,7 +86,7 @@ class _FinalError(NotRungeKuttaError):
     """The function was called in the right way, so no other reading is tried."""
 
 
-def _attempts(function: Any, ways: list[Reading]) -> Iterator[tuple[Any, Caller]]:
+def _attempts(function: Any, ways: list[Reading]) -> Iterator[tuple[Callable[[Caller, str], Scheme], Caller]]:
     def counts(reading: Reading) -> tuple[int, ...]:
         return (0, 1) if Role.COUNT in reading.roles else (0,)
 

@@ -9,7 +9,6 @@ import linecache
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
-from functools import reduce
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
@@ -53,7 +52,9 @@ def loaded(spec: str) -> Iterator[tuple[Any, list[str]]]:
                 else InputError(f"{file} defines no function at its top level.")
             )
         *path, last = name.split(".")
-        owner = reduce(lambda outer, attribute: getattr(outer, attribute, None), path, module)
+        owner: Any = module
+        for attribute in path:
+            owner = getattr(owner, attribute, None)
         function = getattr(owner, last, None)
         if not callable(function):
             raise InputError(f"{spec} is not a function, a class or a method of a class.")

@@ -118,7 +118,7 @@ class Symbol:
         return format(self.value, spec)
 
     def __bool__(self) -> bool:
-        return bool(self != 0)
+        return bool(operator.ne(self, 0))
 
     def __neg__(self) -> Any:
         if isinstance(self, Component):

@@ -103,7 +103,8 @@ class _Recorder:
                     dict.fromkeys(each.node for each in symbols_in(value) if isinstance(each, Component))
                 )
                 for k, node in enumerate(nodes):
-                    is_one = len(nodes) == 1 and np.ndim(value[:1] if isinstance(value, list) else value) < 2
+                    first: Any = value[:1] if isinstance(value, list) else value
+                    is_one = len(nodes) == 1 and np.ndim(first) < 2
                     node.name = node.name or (name if is_one else f"{name}_{k}")
         if frame.f_lasti < 0 or next(reversed(self.trace.nodes.values())).name:
             self.named = len(self.trace.nodes)
