@@ -12,7 +12,8 @@ from harness.files import write_file
 from harness.integration.settings import MAX_REFERENCE_BITS
 from harness.problems.derived import shifted
 from harness.problems.problem import Problem
-from harness.solution.true_solution import TrueSolution, TrueSolutions
+from harness.solution.result import TrueSolution
+from harness.solution.true_solution import TrueSolutions
 from harness.studies.folder import TRUTHS, json_bytes, read_json
 from harness.studies.provenance import code_digests, digest
 

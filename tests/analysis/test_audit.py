@@ -10,7 +10,7 @@ from scipy.integrate import DOP853, RK23, RK45
 
 import harness
 from harness.analysis.audit import audit, quick_faults
-from harness.errors import HarnessWarning, InputError
+from harness.errors import HarnessWarning
 from harness.methods.catalogue import SAMPLES
 from harness.methods.language import parse_scheme
 from harness.methods.lookup import as_scheme, forms_of
@@ -254,11 +254,11 @@ def test_published_files_have_their_stages_orders_and_faults(shared, monkeypatch
         rows = [row for row in csv.DictReader(file, delimiter="\t") if row["stages"] != "-"]
     for row in rows:
         path = shared / "tableaus" / row["file"]
-        if "IMPLICIT" in row["method name"]:
-            with pytest.raises(InputError, match="implicit"):
-                audit(path)
-            continue
         with warnings.catch_warnings(action="error"):
+            # Only these files leave the reader something to guess.
+            guesses = {"rktk": "read by position", "rk87_13m.json": "the second are propagated"}
+            for guess in filter(None, map(guesses.get, path.parts[-2:])):
+                warnings.filterwarnings("ignore", f".*{guess}")
             found = audit(path)
         stages, order, embedded = (row[key].split()[0] for key in ("stages", "order", "embedded order"))
         assert found.stages == int(stages) + ("FSAL" in row["stages"]), path

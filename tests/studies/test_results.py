@@ -142,7 +142,7 @@ def test_a_folder_that_release_0_1_0_wrote_opens_whole(name):
         pd.testing.assert_frame_equal(results.table(path.parent.name, path.stem), pd.read_parquet(path))
     assert set(results.summary["variant"]) == {""}
     assert contents(folder) == before
-    assert "bs32" in harness.write_report(folder).read_text("utf-8")
+    assert "bs32" in harness.write_report(folder, pdf=False).read_text("utf-8")
 
 
 @pytest.mark.parametrize(
