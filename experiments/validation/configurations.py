@@ -93,6 +93,7 @@ class Configuration:
         relative: Whether a tolerance is `rtol`, with `atol` a hundredth of it in the solution's unit.
         digits: The ensemble's tolerance is this many decades above ε, or as many more as the run needs.
         fixed: Whether the ensemble takes equal steps.
+        twice: Whether a second ensemble is run, to compare with the first.
     """
 
     method: str
@@ -105,6 +106,7 @@ class Configuration:
     digits: float = 4.0
     fixed: bool = False
     rounding: str = "nearest"
+    twice: bool = True
 
     @property
     def unit(self) -> float:
@@ -161,7 +163,9 @@ def _mixture(module: ModuleType, catalogue: Sequence[str], seed: int) -> list[Co
         (_WITHOUT_ESTIMATOR, small, 12),
         (_WITHOUT_ESTIMATOR, large, 8),
     )
-    return [one for i, group in enumerate(groups) for one in _drawn(*group, random.Random(seed + i))]
+    drawn = [one for i, group in enumerate(groups) for one in _drawn(*group, random.Random(seed + i))]
+    # A second ensemble doubles the cost, and a third of the configurations are enough to score it.
+    return [replace(one, twice=i % 3 == 0) for i, one in enumerate(drawn)]
 
 
 def _is_family(method: str) -> bool:

@@ -37,10 +37,10 @@ def options_of(configuration: Configuration) -> dict[str, Any]:
     return configuration.tolerances(configuration.unit * tol)
 
 
-def members(configuration: Configuration, options: dict[str, Any]) -> list[harness.Run]:
-    """Two ensembles, interleaved."""
+def members(configuration: Configuration, options: dict[str, Any], first: int) -> list[harness.Run]:
+    """The ensembles that start at 0 and at 1 are interleaved."""
     runs = []
-    for j in range(2 * MEMBERS):
+    for j in range(first, 2 * MEMBERS, 2):
         varied = {k: v + j if k == "steps" else v * (1 + _TOLERANCE_STEP * j) for k, v in options.items()}
         runs.append(
             _run(configuration, varied | ({} if configuration.rounding == "nearest" else {"seed": j}))
@@ -50,15 +50,17 @@ def members(configuration: Configuration, options: dict[str, Any]) -> list[harne
 
 def measure(configuration: Configuration) -> dict[str, Any]:
     options = options_of(configuration)
-    runs = members(configuration, options)
+    runs = members(configuration, options, 0)
     first = runs[0]
     return {
         **asdict(configuration),
         "unknowns": len(first.y),
         "implicit": bool(first.scheme.program.blocks),
         "accepted": first.accepted,
-        "observed_roundoff": root_mean_square(runs[::2]),
-        "second_ensemble": root_mean_square(runs[1::2]),
+        "observed_roundoff": root_mean_square(runs),
+        "second_ensemble": root_mean_square(members(configuration, options, 1))
+        if configuration.twice
+        else None,
         "predicted_roundoff": first.predicted_roundoff,
         "M_eps_size": max(first.M_left, 1) * first.eps * first.size,
         "M_eps_size_walk": max(first.M_left, 1) * first.eps * first.size * math.sqrt(first.accepted),

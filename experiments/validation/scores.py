@@ -21,7 +21,6 @@ PREDICTORS = {
 ROUNDOFF_BASELINES = {
     "M_eps_size": "max(M, 1)·ε·size",
     "M_eps_size_walk": "max(M, 1)·ε·size·√steps",
-    "second_ensemble": "a second ensemble",
 }
 # From this many unknowns on, a system counts as large.
 LARGE = 50
@@ -93,8 +92,9 @@ def roundoff_scores(ensembles: pd.DataFrame) -> pd.DataFrame:
         pairs[f"predicted_roundoff, {label}"] = group["predicted_roundoff"], group["observed_roundoff"]
     for column, label in ROUNDOFF_BASELINES.items():
         pairs[label] = found[column], found["observed_roundoff"]
-    large = found[found["unknowns"] >= LARGE]
-    pairs["a second ensemble, large"] = large["second_ensemble"], large["observed_roundoff"]
+    twice = found[found["twice"]]
+    for label, group in (("all", twice), *_groups(twice)):
+        pairs[f"a second ensemble, {label}"] = group["second_ensemble"], group["observed_roundoff"]
     return _table(pairs)
 
 
