@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from harness.arithmetic.base import Array, Floats, to_floats
 from harness.arithmetic.systems import FLOAT64
@@ -188,6 +187,8 @@ def _representative(eigenvalues: Array) -> Array:
 
 
 def _sparse(matrix: Any) -> Any:
+    from scipy.sparse import csr_array
+
     sparse = csr_array(matrix)
     sparse.data = _finite(sparse.data)
     return sparse

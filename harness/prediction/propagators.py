@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import expm, lu_factor, lu_solve
-from scipy.sparse import csc_array, eye_array
-from scipy.sparse.linalg import splu
 
 from harness.arithmetic.base import Array, Floats
 
@@ -52,6 +50,8 @@ def to_the_end(flows: Floats) -> Floats:
 
 def rows_to_the_end(t: Floats, jacobians: Sequence[Any], rows: Array) -> Floats:
     """Some rows of ∂y(end)/∂y(t[k]) for a large system, shape (k, rows, n), from the adjoint equation."""
+    from scipy.sparse import csc_array, eye_array
+
     n = jacobians[0].shape[0]
     adjoint = np.zeros((n, len(rows)))
     adjoint[rows, np.arange(len(rows))] = 1.0
@@ -67,6 +67,8 @@ def rows_to_the_end(t: Floats, jacobians: Sequence[Any], rows: Array) -> Floats:
 
 
 def _factorised(matrix: Any) -> Callable[[Array], Any]:
+    from scipy.sparse.linalg import splu
+
     if matrix.nnz > _DENSE * matrix.shape[0] ** 2:
         return partial(lu_solve, lu_factor(matrix.toarray(), check_finite=False), check_finite=False)
     return splu(matrix).solve
