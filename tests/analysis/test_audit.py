@@ -256,7 +256,11 @@ def test_published_files_have_their_stages_orders_and_faults(shared, monkeypatch
         path = shared / "tableaus" / row["file"]
         with warnings.catch_warnings(action="error"):
             # Only these files leave the reader something to guess.
-            guesses = {"rktk": "read by position", "rk87_13m.json": "the second are propagated"}
+            guesses = {
+                "rktk": "read by position",
+                "rk87_13m.json": "the second are propagated",
+                "10s4pDIRKLinear.mat": "runs in the form of its tableau",
+            }
             for guess in filter(None, map(guesses.get, path.parts[-2:])):
                 warnings.filterwarnings("ignore", f".*{guess}")
             found = audit(path)

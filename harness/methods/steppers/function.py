@@ -93,8 +93,10 @@ def _attempts(function: Any, ways: list[Reading]) -> Iterator[tuple[Callable[[Ca
     work = Counter[str]()
     for reading in ways:
         for size, extra in product([reading.states] if reading.states > 1 else _SIZES, counts(reading)):
-            if work["evaluations"] < _MOST_EVALUATIONS:
+            if (before := work["evaluations"]) < _MOST_EVALUATIONS:
                 yield _traced, Caller(function, reading, size, extra, work)
+            if not reading.is_integrator and work["evaluations"] - before > _MOST_EVALUATIONS / 10:
+                break  # It ran for long, so the size of the state was not what went wrong.
     for reading in ways[:_MOST_PROBED]:
         yield from ((_probed, Caller(function, reading, None, extra, work)) for extra in counts(reading))
 

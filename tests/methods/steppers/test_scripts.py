@@ -22,6 +22,9 @@ class step:
     "it only prints": f"""
 def step(f, t, y, h, n):
     for _ in range(n): {STEP}; print(y)""",
+    "it chooses its own number of steps": f"""
+def step(f, t, y, h):
+    for _ in range(110): {STEP}; print(y)""",
     "the length of the span": f"""
 def step(f, t, y, h, n):
     h = h/n
