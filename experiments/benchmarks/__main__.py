@@ -14,7 +14,7 @@ OUT = Path("outputs/benchmarks")
 # Each is a module of this package, with a function `measure`.
 PARTS = (
     *("speed", "arrays", "true_solution", "large_methods", "scale", "workers", "analysis"),
-    *("implicit", "rounding", "prediction", "check"),
+    *("implicit", "rounding", "prediction", "check", "blame"),
 )
 
 

@@ -24,6 +24,8 @@ _NEWTON_SHARE = 1e-3
 # A solve with no switch seldom takes fewer steps. If so many repay the engine's start, it takes the first one
 # too, and no Python code need be written for a scheme of hundreds of stages.
 _USUAL_STEPS = 20
+# Operations per component.
+_SHORT_F = 20
 
 
 class Flow:
@@ -39,7 +41,9 @@ class Flow:
         kind = Stepper if stiff or arithmetic.dtype is not object else CompiledStepper
         self._stepper = kind(self._method.scheme, self.problem, arithmetic)
         if isinstance(self._stepper, CompiledStepper) and not len(branch.sides):
-            self._stepper.engine.pays(_USUAL_STEPS)
+            # The engine takes every f to be short, so a step with a long one counts as several.
+            length = len(branch.tape.steps) if branch.tape else 0
+            self._stepper.engine.pays(_USUAL_STEPS * max(1, length // (_SHORT_F * self.problem.size)))
         self._taken: dict[tuple[Number, Number], State] = {}
         self._f, self._stepper.f = self._stepper.f, self._noting_calls
 
