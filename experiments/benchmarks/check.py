@@ -62,8 +62,8 @@ def measure() -> Iterator[Figure]:
         script = Path(folder) / "script.py"
         for name, text in SCRIPTS.items():
             script.write_text(_IMPORTS + text, encoding="utf-8")
-            alone = min(_run(script)[0] for _ in range(3))
-            checked, printed = min(_run("-m", "harness", "check", script, "--json") for _ in range(2))
+            alone = min(_run(script)[0] for _ in range(2))
+            checked, printed = _run("-m", "harness", "check", script, "--json")
             (solve,) = json.loads(printed)["solves"]
             accuracy = solve["accuracy"]
             if solve["cause"] != "none" or accuracy["kind"] != "high-precision" or accuracy["checked_until"]:

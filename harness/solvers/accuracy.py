@@ -148,12 +148,11 @@ def _digits_needed(solve: Solve, reference: Reference, times: Floats, values: Ar
     asked = _asked(solve, np.nan_to_num(np.abs(values)).max(axis=0)).max()
     # An error is seldom under a tenth of the tolerance, but it is often far over it.
     expected = asked + 1
-    if asked + 3 > _LEAST_DIGITS and len(times) > 4 * _PILOT_TIMES and not reference.problem.black_box:
+    is_estimated = reference.problem.black_box or reference.is_out_of_reach(solve.step_t)
+    if asked + 3 > _LEAST_DIGITS and len(times) > 4 * _PILOT_TIMES and not is_estimated:
         rows = np.linspace([0, k], [k - 1, len(times) - 1], _PILOT_TIMES // 2, axis=1).round().astype(int)
         first = max(math.ceil(asked), _LEAST_DIGITS)
         pilot = _compare(solve, reference, times[rows.ravel()], values[rows.ravel()], first)
-        if pilot.solution.limit == "budget":
-            return first  # More digits would spend the budget again, and reach less far.
         surely = np.nan_to_num((pilot.error - pilot.uncertainty) / pilot.sizes, neginf=0.0)
         # The time until which half of the digits hold must be found too.
         found = max(_digits(surely.reshape(2, -1).max(axis=1).min()), asked / 2)

@@ -23,6 +23,8 @@ from harness.solvers.solve import Solve
 SECONDS = 10.0
 # The digits asked of it, in turn: few values, so that runs at other tolerances reuse its solves.
 DIGITS = (8, 12, 16, 20)
+# A true solution takes about a step for every three of a solver's, twice, at a millisecond or more each.
+_STEPS_PER_SECOND = 2000
 
 
 class Reference:
@@ -39,6 +41,7 @@ class Reference:
         self.warnings: list[str] = []
         self.measured: WeakKeyDictionary[Solve, Accuracy] = WeakKeyDictionary()
         self._seen: Any = None
+        self._digits_at_limit: int | None = None
 
     @property
     def problem(self) -> Problem:
@@ -55,19 +58,30 @@ class Reference:
     def values(
         self, times: Any = (), digits: int = DIGITS[0], *, seen: Any = (), **options: Any
     ) -> TrueValues:
-        """`true_values`, within the budget. The first steps that are `seen` serve for all later calls."""
+        """`true_values`, within the budget. The first steps that are `seen` serve for all later calls.
+
+        Once the budget has been reached, the digits stay as they were, so that it is not spent again.
+        """
         if self._seen is None and len(seen):
             self._seen = seen
-        steps = () if self._seen is None else self._seen
+        steps, digits = () if self._seen is None else self._seen, self._digits_at_limit or digits
+        # A span that is out of reach is only begun, to confirm the estimate, which gets most of the budget.
+        shares = (0.1, 1.0) if self.is_out_of_reach(steps) else (1.0, 0.5)
+        seconds, for_estimate = (share * self.seconds for share in shares)
         with hidden(), warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            true = true_values(
-                self.problem, times, digits=digits, seen=steps, seconds=self.seconds, **options
-            )
+            true = true_values(self.problem, times, digits=digits, seen=steps, seconds=seconds, **options)
+            if true.limit == "budget":
+                self._digits_at_limit = digits
             # LSODA locates no events, so with those the rest stays unchecked.
             if true.limit == "budget" and not true.known.all() and not self.call.events:
-                return extended(true, self.call, np.asarray(steps, dtype=float), self.seconds / 2)
+                return extended(true, self.call, np.asarray(steps, dtype=float), for_estimate)
         return true
+
+    def is_out_of_reach(self, steps: Any) -> bool:
+        """Whether a solve with these steps is too long for the budget, and could be estimated instead."""
+        is_forced = len(steps) * self.call.max_step < 2 * abs(self.call.t_span[1] - self.call.t_span[0])
+        return len(steps) > _STEPS_PER_SECOND * self.seconds and not (is_forced or self.call.events)
 
     def with_events(self, until: float | None = None, digits: int = DIGITS[0]) -> TrueValues:
         """The true solution up to the first terminal event, with the `roots` of the call's events."""

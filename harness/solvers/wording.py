@@ -24,6 +24,8 @@ def headline(solve: Solve, found: Accuracy) -> str:
         return (
             f"{ending}, and how" * bool(ending) + "How" * (not ending) + " many digits are right is unknown."
         )
+    if found.wrong and found.checked_until is not None and found.holds_until is not None and not ending:
+        return _partly_checked(found)
     text = _count(found)
     if found.checked_until is not None:
         text += f" up to t = {found.checked_until:.6g}, and the rest could not be checked"
@@ -43,6 +45,16 @@ def headline(solve: Solve, found: Accuracy) -> str:
     if ending:
         return f"{ending}; {text}."
     return f"The answer is wrong: {text}." if found.wrong else f"{text[0].upper()}{text[1:]}."
+
+
+def _partly_checked(found: Accuracy) -> str:
+    """A wrong answer is told by the time from which it is wrong, and not by that at which the check ended."""
+    estimate = ", by a float64 estimate" * (found.kind == "float64")
+    return (
+        f"The answer is wrong after t = {found.holds_until:.4g}: {_count(found).rstrip(',')} (largest error "
+        f"{found.max_error:.1e} up to t = {found.checked_until:.4g}{estimate}; "
+        "the rest could not be checked)."
+    )
 
 
 def _count(found: Accuracy) -> str:

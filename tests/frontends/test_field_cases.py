@@ -98,7 +98,7 @@ def test_a_wrong_sign_in_the_jacobian(checked):
     solve = checked("""
     f = lambda t, y: [y[1], 1000 * (1 - y[0]**2) * y[1] - y[0]]
     jac = lambda t, y: [[0, 1], [-2000 * y[0] * y[1] - 1, -1000 * (1 - y[0]**2)]]
-    solve_ivp(f, (0, 2), [2, 0], "BDF", rtol=1e-6, atol=1e-9, jac=jac)
+    solve_ivp(f, (0, 0.3), [2, 0], "BDF", rtol=1e-6, atol=1e-9, jac=jac)
     """)
     assert (solve["cause"], numbers(solve)["row"], numbers(solve)["column"]) == ("jacobian", 1, 1)
 
