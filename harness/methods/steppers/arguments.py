@@ -81,6 +81,18 @@ class RightHandSide:
         return slope if given is arrays[0] else 0 * arrays[0] + _like(arrays[0], slope)
 
 
+@dataclass(frozen=True)
+class ModuleOfF:
+    """The user's module that holds f, as in `model.rhs(t, y)`. Its functions are f, and its data are kept."""
+
+    module: Any
+    f: RightHandSide
+
+    def __getattr__(self, name: str) -> Any:
+        value = getattr(self.module, name)
+        return self.f if callable(value) else value
+
+
 def _like(array: Any, values: Any) -> Any:
     return array.new_tensor(values) if hasattr(array, "new_tensor") else values
 

@@ -8,12 +8,12 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from itertools import islice
-from types import FrameType
+from types import FrameType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.methods.steppers.arguments import RightHandSide, Unknown
+from harness.methods.steppers.arguments import ModuleOfF, RightHandSide, Unknown
 from harness.methods.steppers.copies import FloatCopier
 from harness.methods.steppers.signature import Reading, Role, parameters_of, plain_function
 from harness.shadow.origin import is_users_frame
@@ -84,7 +84,9 @@ class Caller(NamedTuple):
             for name, role in self.reading.parameters.items()
         }
         for name, role in self.reading.globals.items():
-            plain_function(self.function).__globals__[name] = values[role]()
+            namespace, value = plain_function(self.function).__globals__, values[role]()
+            is_module = isinstance(namespace.get(name), ModuleType | ModuleOfF)
+            namespace[name] = ModuleOfF(namespace[name], rhs) if is_module and role is Role.F else value
         only = inspect.Parameter.POSITIONAL_ONLY
         positional = [
             given.pop(each.name, each.default) for each in parameters_of(self.function) if each.kind is only

@@ -10,7 +10,7 @@ from functools import cache, partial
 from heapq import nsmallest
 from itertools import product
 from operator import itemgetter
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 from harness.errors import InputError
@@ -209,6 +209,7 @@ def _globals(function: Any, given: frozenset[Role]) -> Iterator[dict[str, Role]]
                 and not is_library(value.__code__.co_filename)
                 and value is not inner
             )
+            or (isinstance(value, ModuleType) and not is_library(vars(value).get("__file__")))
             or (value is None and _is_named(name, Role.F) and name not in inner.__builtins__)
         ]
         options.append(

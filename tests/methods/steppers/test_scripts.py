@@ -59,6 +59,13 @@ def test_each_way_of_calling_gives_the_tableau(written, name):
     assert tableau_of(harness.scheme(written(SCRIPTS[name]))) == tableau_of(harness.scheme("ssp22"))
 
 
+def test_f_may_be_a_function_of_another_module(written, tmp_path):
+    (tmp_path / "orbit.py").write_text("def slope(y): return -y")
+    with pytest.warns(HarnessWarning, match="global orbit was taken as the right-hand side"):
+        found = harness.scheme(written("import orbit\ndef step(y, h): return y + h*orbit.slope(y)"))
+    assert tableau_of(found) == tableau_of(harness.scheme("euler"))
+
+
 def test_a_clock_that_lags_after_the_first_step_is_pointed_out(written):
     text = f"def step(f, t0, y, h, n):\n  t = t0\n  for i in range(n): {STEP}; t = t0 + i*h\n  return y"
     with pytest.warns(HarnessWarning, match=r"second step starts at t \+ 0\*h"):
