@@ -99,7 +99,7 @@ class Engine:
         kernel = partial(self._kernel, build=step_kernel, words=words, given=len(state[0]), compared=False)
         return self._independent(kernel, words, times, state, words * len(state) + estimates)
 
-    def residuals(self, words: int, times: Times, state: Sequence[Floats], lines: Sequence[Floats]) -> Floats:
+    def residuals(self, words: int, times: Times, state: Sequence[Floats], lines: Floats) -> Floats:
         """Likewise, the residuals of a working run's lines: (k, lines, n)."""
         kernel = partial(self._kernel, build=residual_kernel, words=words, given=len(state[0]))
         return self._independent(kernel, words, times, [*state, *lines], len(lines))

@@ -13,7 +13,8 @@ from harness.integration.norms import difference, max_norm
 from harness.roundoff.recorder import Recorder
 from harness.roundoff.reference.choice import RESOLUTION, Reference
 from harness.roundoff.reference.replay import Replay
-from harness.solution.true_solution import TrueSolution, TrueSolutions, true_solutions
+from harness.solution.result import TrueSolution
+from harness.solution.true_solution import TrueSolutions, true_solutions
 
 # With fewer than six digits known, an error is rounded to them, and given only if it is right to 1%.
 _LEAST_RESOLUTION = 200

@@ -63,7 +63,7 @@ class LinearBound:
             if counts:
                 self._bound = factor * self._bound + more
             bounds.append(self._bound)
-        return _MARGIN * condition * np.array(bounds)
+        return np.asarray(_MARGIN * condition * np.array(bounds))
 
     def _matrix_norms(self, L: Any, h: float) -> tuple[float, Floats] | None:
         from harness.analysis.matrices.norms import matrix_norms
@@ -84,7 +84,7 @@ def _linear_system(problem: Problem, u: Floats) -> _LinearSystem | None:
     t = float(problem.t_span[0])
     tape = tape_of(problem, t, u)
     jacobian = exact_jacobian(problem) if tape and _is_affine(tape) else None
-    entries = jacobian and jacobian(t, u)
+    entries = None if jacobian is None else jacobian(t, u)
     if entries is None or not np.isfinite(entries.values).all():
         return None
     if problem.size > _MAX_SYMMETRIC_SIZE:

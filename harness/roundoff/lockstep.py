@@ -128,7 +128,7 @@ class Lockstep:
             truncation_error=errors.truncation,
             roundoff_error=errors.roundoff,
             solver_error=errors.solver,
-            iterations=integrator.solver and integrator.solver.iterations,
+            iterations=None if integrator.solver is None else integrator.solver.iterations,
             stagnation=stagnant,
             witness=recorder.witness.found,
             M0=recorder.factors.M0,
