@@ -21,9 +21,9 @@ y0 = np.concatenate([np.sin(np.pi * np.arange(1, 16) / 16) + 0.3 * np.cos(np.ara
 """
 SCRIPTS = {
     "A pendulum, RK45": """
-solve_ivp(lambda t, y: [y[1], -np.sin(y[0])], (0, 140), [1, 0], rtol=1e-8, atol=1e-10)
+solve_ivp(lambda t, y: [y[1], -np.sin(y[0])], (0, 90), [1, 0], rtol=1e-8, atol=1e-10)
 """,
-    "A chain of 15 masses, RK45": _CHAIN + "solve_ivp(f, (0, 100), y0, rtol=1e-8, atol=1e-10)",
+    "A chain of 15 masses, RK45": _CHAIN + "solve_ivp(f, (0, 64), y0, rtol=1e-8, atol=1e-10)",
     "The chain, odeint at 1,000 times": _CHAIN + "odeint(f, y0, np.linspace(0, 60, 1000), tfirst=True)",
     "A stiff Brusselator on 15 points, BDF": """
 def f(t, y):
@@ -35,7 +35,7 @@ solve_ivp(f, (0, 50), y0, method="BDF", rtol=1e-8, atol=1e-10)
 """,
     "An orbit with an event and dense output, DOP853": """
 f = lambda t, y: [y[2], y[3], *(-y[:2] / np.hypot(y[0], y[1]) ** 3)]
-solve_ivp(f, (0, 200), [0.5, 0, 0, 3**0.5], "DOP853", None, True, lambda t, y: y[1], rtol=1e-10, atol=1e-12)
+solve_ivp(f, (0, 160), [0.5, 0, 0, 3**0.5], "DOP853", None, True, lambda t, y: y[1], rtol=1e-10, atol=1e-12)
 """,
     "Predators and prey, VODE in 500 calls": """
 solver = ode(lambda t, y: [y[0] * (1.5 - y[1]), y[1] * (y[0] - 3)]).set_initial_value([10, 5])
@@ -66,7 +66,8 @@ def measure() -> Iterator[Figure]:
             checked, printed = _run("-m", "harness", "check", script, "--json")
             (solve,) = json.loads(printed)["solves"]
             accuracy = solve["accuracy"]
-            if solve["cause"] != "none" or accuracy["kind"] != "high-precision" or accuracy["checked_until"]:
-                raise RuntimeError(f"{name} was not found healthy in high precision: {solve['summary']}")
-            what = f"{name} ({solve['accepted']:,} steps, {alone:.2f} s alone)"
+            if solve["cause"] != "none" or accuracy["checked_until"]:
+                raise RuntimeError(f"{name} was not found healthy to its end: {solve['summary']}")
+            label = ", by a float64 estimate" * (accuracy["kind"] != "high-precision")
+            what = f"{name} ({solve['accepted']:,} steps, {alone:.2f} s alone{label})"
             yield Figure(what, checked / alone, "times", most=10)

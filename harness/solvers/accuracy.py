@@ -151,12 +151,16 @@ def _digits_needed(solve: Solve, reference: Reference, times: Floats, values: Ar
     is_estimated = reference.problem.black_box or reference.is_out_of_reach(solve.step_t)
     if asked + 3 > _LEAST_DIGITS and len(times) > 4 * _PILOT_TIMES and not is_estimated:
         rows = np.linspace([0, k], [k - 1, len(times) - 1], _PILOT_TIMES // 2, axis=1).round().astype(int)
-        first = max(math.ceil(asked), _LEAST_DIGITS)
+        # The true solution's levels of precision are three digits apart, and end at multiples of 3.
+        first = 3 * math.ceil(asked / 3)
         pilot = _compare(solve, reference, times[rows.ravel()], values[rows.ravel()], first)
-        surely = np.nan_to_num((pilot.error - pilot.uncertainty) / pilot.sizes, neginf=0.0)
-        # The time until which half of the digits hold must be found too.
-        found = max(_digits(surely.reshape(2, -1).max(axis=1).min()), asked / 2)
-        expected = min(expected, found + 0.5)
+        error, doubt = (
+            np.nan_to_num(x / pilot.sizes).reshape(2, -1).max(axis=1)
+            for x in (pilot.error, pilot.uncertainty)
+        )
+        if (error >= _RESOLVED * doubt).all():
+            # The time until which half of the digits hold must be found too.
+            expected = min(max(_digits(error.min()), asked / 2) + 0.5, first - 2)
     return int(np.clip(math.ceil(expected + 2), _LEAST_DIGITS, _MOST_DIGITS))
 
 

@@ -29,7 +29,7 @@ _PARTS = 16
 
 
 def extended(true: TrueValues, call: Call, seen: Floats, seconds: float) -> TrueValues:
-    """Values that end at their work limit, continued by two solves if these confirm them and get further.
+    """Values that their work limit left unknown or rough, from two solves that confirm all that is known.
 
     Args:
         seen: The times of another solver's steps. LSODA ends a step at each, to see what that solver saw.
@@ -53,21 +53,24 @@ def extended(true: TrueValues, call: Call, seen: Floats, seconds: float) -> True
     values = np.where((rows < count)[:, None], fine[np.minimum(rows, count - 1)], np.nan)
     doubt = np.where((rows < count)[:, None], uncertainty[np.minimum(rows, count - 1)], np.inf)
     is_confirmed = np.abs(values - true.floats) <= 10 * (doubt + true.uncertainty)
-    if grid[count - 1] <= sign * true.known_until or not is_confirmed[known].all():
+    is_better = doubt < true.uncertainty
+    if not (is_better.any() and is_confirmed[known].all()):
         return true
-    until = float(sign * grid[count - 1])
+    until = float(sign * max(grid[count - 1], sign * true.known_until))
     reason = (
-        f"The true solution is a float64 estimate: after t = {true.known_until:.6g}, where its work limit "
-        f"was reached, it is from LSODA at tolerances of {_RTOLS[0]:g} and {_RTOLS[1]:g}. A pulse narrower "
-        "than the steps could have been missed there."
+        "The true solution is a float64 estimate: its work limit was reached, and the rest is from LSODA at "
+        f"tolerances of {_RTOLS[0]:g} and {_RTOLS[1]:g}. A pulse narrower than the steps could have been "
+        "missed."
     )
     if count < len(grid):
         ending = "part" if count < len(fine) else "fail or reach their work limit"
         reason += f" These two solves {ending} after t = {until:.6g}."
     return replace(
         true,
-        values=np.where(known[:, None], true.floats, values),
-        uncertainty=np.where(known[:, None], true.uncertainty + np.spacing(np.abs(true.floats)), doubt),
+        values=np.where(is_better, values, true.floats),
+        uncertainty=np.where(
+            is_better, doubt, true.uncertainty + np.nan_to_num(np.spacing(np.abs(true.floats)))
+        ),
         sizes=np.maximum(true.sizes, np.abs(fine[:count]).max(axis=0)),
         method="float64 estimate",
         known_until=until,

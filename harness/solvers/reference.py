@@ -73,8 +73,9 @@ class Reference:
             true = true_values(self.problem, times, digits=digits, seen=steps, seconds=seconds, **options)
             if true.limit == "budget":
                 self._digits_at_limit = digits
+            is_rough = not true.known.all() or (not true.is_estimate and true.digits < digits - 1)
             # LSODA locates no events, so with those the rest stays unchecked.
-            if true.limit == "budget" and not true.known.all() and not self.call.events:
+            if true.limit == "budget" and is_rough and not self.call.events:
                 return extended(true, self.call, np.asarray(steps, dtype=float), for_estimate)
         return true
 
