@@ -70,12 +70,12 @@ def command(
 def _store(found: "Diagnosis", request: "Request", out: Path, overwrite: bool) -> Path:
     from harness.diagnosis.diagnose import recorded
     from harness.reporting.html.report import write_report
-    from harness.studies.folder import claimed
+    from harness.studies.folder import keeping_claims
     from harness.studies.results import save
 
     assert request.scheme is not None
     run = recorded(found, request.scheme, request.command.problem if request.command else request.problem)
-    with claimed(out):
+    with keeping_claims():
         tables, stored = {"probe": found.probe}, found.to_dict()
         save(run, out, overwrite=overwrite, command=command_line(), tables=tables, diagnosis=stored)
         return write_report(out, pdf=False)

@@ -127,7 +127,7 @@ def test_a_tolerance_below_the_precision_is_the_precision_limit(cli):
 
 
 def test_the_heat_equation_is_stiff_and_an_implicit_method_is_verified(cli):
-    found = cli("diagnose", "dp54", "heat:n=200", "--tol", 1e-3, "--json").json
+    found = cli("diagnose", "dp54", "heat:n=40", "--tol", 1e-3, "--json").json
     assert found["cause"] == "stiffness"
     assert run_verified_remedies(cli, found)["Use the implicit method radau-3"]["steps"] < 50
 
@@ -135,7 +135,7 @@ def test_the_heat_equation_is_stiff_and_an_implicit_method_is_verified(cli):
 def test_cancellation_in_f_is_rhs_noise(cli):
     problem = problem_file("-((1e8 + y) - 1e8)", [1.0], (0, 1))
     found = cli("diagnose", "dp54", problem, "--tol", 1e-14, "--json").json
-    assert found["cause"] == "rhs-noise"
+    assert (found["cause"], found["rhs_lines"][0]["line"]) == ("rhs-noise", 4)
     assert run_verified_remedies(cli, found)["Work in float128"]["error"] < 1e-13
 
 
@@ -144,13 +144,24 @@ def test_cancellation_in_f_is_rhs_noise(cli):
     [
         (("0 * y if t < 0.5 else -y", [1.0], (0, 1)), ("--tol", 1e-6)),
         (("-y / 1e-16", [1.0], (0, 1e-16)), ("--tol", 1e-6)),
-        (("[y[1], -y[0]]", [1.0, 0.0], (0, 600)), ("--rtol", 1e-4, "--precision", "float32")),
     ],
-    ids=["zero estimate", "tiny span", "float32"],
+    ids=["zero estimate", "tiny span"],
 )
 def test_sound_runs_that_broke_other_solvers_have_no_cause(cli, problem, options):
     found = cli("diagnose", "dp54", problem_file(*problem), *options, "--json").json
     assert (found["cause"], found["outcome"], found["remedies"]) == ("none", "completed", [])
+
+
+def test_a_long_run_in_float32_completes_and_its_errors_add_up(cli, monkeypatch):
+    monkeypatch.setattr("harness.solvers.reference.SECONDS", 1.0)
+    problem, options = problem_file(*OSCILLATOR[:2], (0, 600)), ("--rtol", 1e-4, "--precision", "float32")
+    found = cli("diagnose", "dp54", problem, *options, "--no-remedies", "--json").json
+    assert (found["outcome"], found["cause"]) == ("completed", "loose-tolerance")
+
+
+def test_verbose_adds_the_experiments(cli):
+    short, long = (cli("diagnose", "rk4", "detest-a1", "--steps", 9, *flag).out for flag in ((), ("-v",)))
+    assert "Ruled out" in long and "Ruled out" not in short and long.startswith(short.rstrip())
 
 
 def test_out_stores_the_answer_with_its_figure_and_report(cli):

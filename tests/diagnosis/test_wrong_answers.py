@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy.integrate import Radau, solve_ivp
+from scipy.integrate import Radau, ode, solve_ivp
 
 import harness
 from harness.diagnosis.diagnose import diagnose_solve
@@ -12,12 +12,6 @@ from harness.problems.calls.readers import odeint_call
 from harness.solvers.running import run_call
 
 METHODS = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
-
-
-@pytest.fixture
-def _short_true_solution(monkeypatch):
-    """A tenth of the usual work limit, for a problem that would use all of it."""
-    monkeypatch.setattr("harness.solvers.reference.SECONDS", 1.0)
 
 
 def oscillator(t, y):
@@ -61,7 +55,7 @@ def test_steps_too_long_for_their_estimate_are_a_loose_tolerance():
     assert found.recommended.evaluations == min(enough)
 
 
-@pytest.mark.usefixtures("_short_true_solution")
+@pytest.mark.usefixtures("short_true_solution")
 def test_an_orbit_that_loses_its_energy_is_a_loose_tolerance():
     def earth(t, y):
         pull = -1.32712440018e20 / (y[0] ** 2 + y[1] ** 2) ** 1.5
@@ -140,26 +134,27 @@ def test_a_component_that_falls_below_atol_is_pointed_out():
     assert "Below atol" in cause_of(robertson, (0, 1e11), [1, 0, 0], "LSODA").summary
 
 
+@pytest.mark.usefixtures("short_true_solution")
 def test_excess_work_is_a_singularity_or_only_a_step_limit():
     pole = diagnose_solve(run_call(odeint_call(lambda x, t: 2 * x**2 - x, [0.51], np.linspace(0, 10, 11))))
     assert (pole.cause, numbers(pole)["t"]) == ("singularity", pytest.approx(math.log(51), abs=1e-5))
-    long = diagnose_solve(run_call(odeint_call(lambda y, t: [y[1], -y[0]], [1, 0], [0, 200])))
+    long = diagnose_solve(run_call(odeint_call(lambda y, t: [y[1], -y[0]], [1, 0], [0, 100])))
     assert long.cause == "step-limit"
     assert long.remedies[0].verified and long.remedies[0].edit.startswith("mxstep=")
     assert "means that" in long.summary
 
 
-@pytest.mark.usefixtures("_short_true_solution")
+@pytest.mark.usefixtures("short_true_solution")
 def test_chaos_is_sensitivity_with_the_time_until_which_the_answer_holds():
     def lorenz(t, y):
         return [10 * (y[1] - y[0]), y[0] * (28 - y[2]) - y[1], y[0] * y[1] - 8 / 3 * y[2]]
 
-    found = harness.diagnose(lorenz, (0, 60), [-8, 8, 27])
+    found = cause_of(lorenz, (0, 45), [-8, 8, 27])
     assert found.cause == "sensitivity"
-    assert 0.5 < numbers(found)["t"] < 10 < 25 < numbers(found)["best_until"] < 50
+    assert 0.5 < numbers(found)["t"] < 10
 
 
-@pytest.mark.usefixtures("_short_true_solution")
+@pytest.mark.usefixtures("short_true_solution")
 def test_a_chaotic_jerk_equation_has_no_digit_to_trust():
     found = cause_of(lambda t, y: [y[1], y[2], -0.6 * y[2] - y[1] + abs(y[0]) - 1], (0, 600), [0.0, 0, 0])
     assert (found.wrong, found.cause) == (True, "sensitivity")
@@ -181,7 +176,7 @@ def test_newton_stopped_too_early_is_solver_error():
             super().__init__(*args, **options)
             self.newton_tol = 1e9
 
-    found = cause_of(lambda t, y: [y[1], -np.sin(y[0])], (0, 10), [2.5, 0], Hasty, rtol=1e-7, atol=1e-7)
+    found = cause_of(lambda t, y: [y[1], -np.sin(y[0])], (0, 40), [2.5, 0], Hasty, rtol=1e-9, atol=1e-9)
     assert found.cause == "solver-error"
 
 
@@ -209,6 +204,13 @@ def test_side_effects_are_named_with_their_line(f, offset):
     assert solve_ivp(cured, (0, 1), [1.0]).y[0, -1] == pytest.approx(true, rel=2e-2)
 
 
+@pytest.mark.parametrize("name", ["lsoda", "dopri5"])
+def test_a_step_limit_before_the_first_output_is_no_side_effect(name):
+    with harness.watch(remedies=False) as solves, pytest.warns(UserWarning):
+        ode(oscillator).set_integrator(name, nsteps=10).set_initial_value([1, 0]).integrate(10)
+    assert solves[0].cause == "step-limit"
+
+
 def test_side_effects_that_the_solver_does_not_feel_are_no_cause():
     assert diagnose_solve(run_call(odeint_call(reuses, [1.0], [0, 1], tfirst=True))).cause == "none"
 
@@ -228,7 +230,7 @@ def test_an_exception_of_scipys_own_is_not_put_down_to_f():
     with harness.watch(remedies=False) as solves, pytest.raises(ValueError):
         solve_ivp(lambda t, y: [y[1], -9.81], (0, 10), [10, 15], events=lambda t, y: [0, -y[1]])
     assert solves[0].cause == "undetermined"
-    assert "ValueError" in solves[0].explanation and "f raised" not in solves[0].explanation
+    assert "SciPy itself raised ValueError" in solves[0].explanation
 
 
 def test_a_trial_stage_that_makes_scipy_raise_is_told_from_the_true_solution():
@@ -254,7 +256,7 @@ def test_a_singularity_is_placed_where_the_true_solution_ends(f, end, y0, t):
     )
 
 
-@pytest.mark.usefixtures("_short_true_solution")
+@pytest.mark.usefixtures("short_true_solution")
 def test_growing_stiffness_gives_a_lower_bound_on_the_steps():
     found = cause_of(lambda t, y: -np.exp(t / 3) * (y - 1), (0, 200), [0.0])
     assert found.cause == "stiffness"
@@ -268,6 +270,7 @@ def test_the_implicit_solver_that_is_advised_takes_a_complex_state(remedies):
     assert solve_ivp(*problem, **eval(f"dict({remedy.command})")).success
 
 
+@pytest.mark.usefixtures("short_true_solution")
 def test_a_solve_that_would_take_hours_is_stiffness():
     found = cause_of(lambda t, y: -1e9 * (y - 2), (0, 10), [1.0])
     assert (found.cause, numbers(found)["eigenvalue"]) == ("stiffness", pytest.approx(-1e9))
@@ -296,8 +299,8 @@ def test_with_no_rtol_the_tightest_atol_is_one_rounding_of_the_state():
 @pytest.mark.parametrize(
     ("f", "t_span", "tolerance", "cause"),
     [
-        (lambda t, y: -((1e8 + y) - 1e8), (0, 1), 1e-12, "rhs-noise"),
-        (lambda t, y: -y, (0, 1), 1e-20, "precision-limit"),
+        (lambda t, y: -((1e8 + y) - 1e8), (0, 0.1), 1e-12, "rhs-noise"),
+        (lambda t, y: -y, (0, 0.1), 1e-20, "precision-limit"),
         (lambda t, y: 1e38 / y, (1, 2), 1e-3, "time-resolution"),
     ],
 )

@@ -14,7 +14,7 @@ IMPLICIT = ("Radau", "BDF", "LSODA", "odeint", "lsoda", "vode-bdf")
 SOLVERS = EXPLICIT + IMPLICIT
 OF_SOLVE_IVP = ("RK23", "RK45", "DOP853", "Radau", "BDF", "LSODA")
 # A case that needs more evaluations than this is drawn again, to keep the experiment short.
-MOST_EVALUATIONS = 60_000
+MOST_EVALUATIONS = 15_000
 
 
 class TooLong(BaseException):
@@ -92,7 +92,7 @@ def run(solve: Solve) -> Result:
     def f(t: float, y: Any) -> Any:
         asked.append(t)
         # An exception cannot pass through every Fortran solver, but NaN ends them all.
-        if len(asked) > 2 * MOST_EVALUATIONS and solve.solver in OF_SOLVE_IVP:
+        if len(asked) > MOST_EVALUATIONS and solve.solver in OF_SOLVE_IVP:
             raise TooLong
         return solve.f(t, y) if len(asked) <= MOST_EVALUATIONS else np.full_like(y, np.nan)
 
@@ -130,7 +130,7 @@ def digits(y: Any, true: Any, sizes: Any = None) -> float:
 
 def sizes_of(solve: Solve, stiff: bool = False) -> Any:
     """Each component's largest size, which may lie between the output times."""
-    return np.abs(reference(replace(solve, outputs=2001), 1e-9, stiff)).max(axis=0)
+    return np.abs(reference(replace(solve, outputs=501), 1e-9, stiff)).max(axis=0)
 
 
 def _hasty(solver: type, newton_tol: float) -> type:

@@ -1,6 +1,7 @@
 """The answer is wrong, and a tighter tolerance cures it."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from harness.diagnosis.subjects.subject import Subject
 
 # The first experiment gains three digits, which is enough for most wrong answers and costs little.
 _FIRST_FACTOR = 1e-3
+# Saves work only: a solve of more evaluations is tightened with the method of highest order.
+_LONG = 5000
 # Factors on a number of fixed steps. Each gains a digit or more, even at order 1.
 _MORE_STEPS = (10, 100)
 
@@ -113,12 +116,20 @@ def parts_from(one: Subject, other: Subject, share: float = 1.0) -> bool:
 
 
 def _tighter_solves(subject: Subject) -> Iterator[Subject]:
-    if np.max(subject.call.rtol) > least_rtol(subject) or not np.any(subject.call.rtol):
-        yield (first := subject.changed(**tightened(subject, _FIRST_FACTOR)))
+    # Where even the solves for the true solution part, nothing but the least tolerance can help.
+    is_chaotic = (solution := subject.accuracy.solution) is not None and solution.limit == "sensitivity"
+    if not is_chaotic and (np.max(subject.call.rtol) > least_rtol(subject) or not np.any(subject.call.rtol)):
+        is_long = subject.solve.evaluations > _LONG and best_method(subject) != subject.call.method
+        method: dict[str, Any] = {"method": best_method(subject)} if is_long else {}
+        yield (first := subject.changed(**method, **tightened(subject, _FIRST_FACTOR)))
         if first.solve.succeeded and first.digits >= subject.digits + 1:
-            yield subject.changed(**tightened(subject, _FIRST_FACTOR**2))
+            yield first.changed(**tightened(first, _FIRST_FACTOR))
     yield (last := tightest(subject))
-    if np.any(last.call.rtol) and (troughs(subject) < _FIRST_FACTOR * subject.accuracy.sizes).any():
+    if (
+        not is_chaotic
+        and np.any(last.call.rtol)
+        and (troughs(subject) < _FIRST_FACTOR * subject.accuracy.sizes).any()
+    ):
         # An unknown that grows from far below its final size needs its digits there too.
         first = subject.changed(**tightened(subject, _FIRST_FACTOR))
         for other in (first, last):

@@ -130,7 +130,7 @@ def continue_accurately(run: SampledRun, point: Checkpoint) -> tuple[Fraction, B
     allowed = np.min(run.settings.tol or run.settings.atol or 0.0) or math.inf
     atol = min(_FIRST_ATOL * (np.abs(to_floats(point.u)).max() or math.inf), allowed)
     atol = max(atol, 1e-280) if math.isfinite(atol) else _FIRST_ATOL
-    settings = Settings(rtol=_FIRST_RTOL, atol=atol, first_step=point.h)
+    settings = Settings(rtol=_FIRST_RTOL, atol=atol, first_step=point.h or None)
     first = auxiliary_solver(restarted(run.problem, point.t, point.u), settings)
     shortest = min((abs(float(a.length)) for a in _attempts(first) if a.accepted), default=point.h)
     if first.outcome not in (Outcome.STALLED, Outcome.NON_FINITE) or first.error:

@@ -165,7 +165,7 @@ class SampledRun:
         self, point: Checkpoint, attempts: int, looser: float = 1.0, end: Fraction | None = None
     ) -> list[Attempt]:
         """The attempts of a new run from a checkpoint, with tolerances so many times looser."""
-        settings = replace(loosened(self.settings, looser), first_step=point.h, max_steps=None)
+        settings = replace(loosened(self.settings, looser), first_step=point.h or None, max_steps=None)
         again = Integrator(self.scheme, restarted(self.problem, point.t, point.u, end), settings)
         return list(bounded(again, attempts, CPU_ALLOWANCE * max(attempts * self.step_seconds, 1.0)))
 

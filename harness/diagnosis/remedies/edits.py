@@ -21,6 +21,7 @@ from harness.diagnosis.measurements.breakdown import TIGHTER
 from harness.diagnosis.result import Cause, Experiment, Remedy
 from harness.diagnosis.subjects.comparison import (
     atol_for,
+    cures,
     experiment,
     gains_digits,
     least_rtol,
@@ -282,7 +283,8 @@ def _raise_step_limit(edits: Edits) -> None:
 
 
 def _shift_time(edits: Edits) -> None:
-    if edits.subject.call.t_span[0] and is_sound(other := edits.subject.changed(t_shift=True)):
+    """Its steps may be too short for the user's times to tell apart, so they are not examined."""
+    if edits.subject.call.t_span[0] and cures(edits.subject, other := edits.subject.changed(t_shift=True)):
         edits.offer("Count time from the start of the span", other)
 
 

@@ -3,9 +3,12 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from harness.diagnosis.causes.coefficients import audit_if_inexact
+from harness.diagnosis.checks import Case
 from harness.diagnosis.examination import Examination
-from harness.diagnosis.measurements.noise import harmless_from
+from harness.diagnosis.measurements.noise import NoiseSample, excess, harmless_from
 from harness.diagnosis.measurements.sampled_run import loosened
 from harness.diagnosis.remedies.run_verification import Verifier
 from harness.diagnosis.result import Cause, Tightest
@@ -20,6 +23,8 @@ def estimate_tightest(found: Examination) -> Tightest | None:
     run, sizes = found.case.run, found.case.run.sizes
     if found.worst is None or any(f.excess is None and not f.costs_only for f in found.findings):
         return None
+    if run.settings.rtol != run.asked.rtol:
+        return _with_raised_rtol(found.case, found.worst)
     factors = [harmless_from(found.case.steps, found.worst)]
     if factors == [1.0] and not found.findings:
         return None  # no step rounded at all
@@ -33,6 +38,15 @@ def estimate_tightest(found: Examination) -> Tightest | None:
         (run.settings.tolerance or 0.0) * max(factors), run.asked.least_rtol if run.asked.rtol else 0
     )
     return Tightest(tolerance, seen=False) if 0 < tolerance < math.inf else None
+
+
+def _with_raised_rtol(case: Case, worst: NoiseSample) -> Tightest | None:
+    """The noise was measured against SciPy's least rtol, and the state's rounding against the user's."""
+    asked, noise = case.run.asked, excess(case.steps, worst.wanted, 0.0)
+    if np.any(asked.rtol):
+        return Tightest(asked.least_rtol * max(noise, 1.0), seen=False)
+    atol = (asked.tolerance or 0.0) * worst.state_rounding
+    return Tightest(atol, seen=False) if noise < 1 and 0 < atol < math.inf else None
 
 
 def search_tightest(verifier: Verifier, command: RunCommand, estimate: Tightest | None) -> Tightest | None:

@@ -30,7 +30,9 @@ DIGITS_RESOLVED = 13.0
 
 
 class SchemeRun(Subject):
-    """Its `run` starts with no step taken. `solve` takes as many as are affordable."""
+    """Its `run` starts with no step taken. `examine` advances the original; a changed run goes as far as is
+    affordable when its `solve` is read.
+    """
 
     is_scipy, has_scheme = False, True
     methods = ("dp54", "pd87"), ("radau-3",)
@@ -54,7 +56,7 @@ class SchemeRun(Subject):
     def solve(self) -> Solve:
         """In float64, and so only at the times that float64 holds exactly."""
         run = self.run
-        if self.seconds_left > 0:
+        if self.original is not self and self.seconds_left > 0:
             run.advance(int(min(run.affordable, self.evaluations_limit / run.scheme.stages)))
         origin = Fraction(run.stream.origin)
         path = [

@@ -54,7 +54,7 @@ class ScipySolve(Subject):
     ) -> None:
         super().__init__(call, reference, command, seconds)
         self.has_scheme, self.methods = scheme_name(call) is not None, methods_for(call)
-        self._solve = solve or run_call(call)
+        self._solve = solve or run_call(call, evaluations=EVALUATIONS)
 
     @property
     def solve(self) -> Solve:
