@@ -32,7 +32,7 @@ def test_a_replaced_initial_value_is_another_problem(name):
     assert 1e-14 < harness.run("dp54", second, tol=1e-10).global_error < 1e-9
 
 
-def test_a_replaced_f_keeps_nothing_that_was_known_of_the_old_one():
+def test_a_replaced_f_keeps_nothing_that_was_known_of_the_old_one(no_true_solution):
     first = harness.problem("detest-a1:t_end=1")
     second = dataclasses.replace(first, rhs=lambda arithmetic: lambda t, y: [t + t])
     run = harness.run("rk4", second, steps=4)
