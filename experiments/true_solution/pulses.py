@@ -94,7 +94,7 @@ def examine(case: Planted) -> Outcome:
         end = mpmath.mpf(T_END)
         before, after = (antiderivative((t - centre) / half) for t in (0 * end, end))
         exact = solution(end, mpmath.mpf(after - before) * height * half)
-        error = max(abs(float(computed) - true) for computed, true in zip(run.y, exact, strict=True))
+        error = max(abs(computed - true) for computed, true in zip(run.y, exact, strict=True))
     return Outcome(run.global_error, float(error), run.notes)
 
 

@@ -81,7 +81,7 @@ def _probe(coarse: Mesh, fine: Mesh, reach: Fraction) -> tuple[list[Fraction], F
         times, typical = rationals(probes)[rows], sizes[len(sizes) // 2]
         values, error = values_at(fine, times, digits, typical, Budget(math.inf))
         with np.errstate(all="ignore"):
-            return np.maximum(abs(to_floats(values) - states[chosen[rows]]) - 10 * error, 0)
+            return np.asarray(np.maximum(abs(to_floats(values) - states[chosen[rows]]) - 10 * error, 0))
 
     gaps = gaps_at(np.arange(len(probes)), 4)
     # A difference that is gone at the next probe may be the rough interpolation's own error.

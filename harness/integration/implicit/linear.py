@@ -38,6 +38,8 @@ def factorise(hA: Floats, jacobians: Sequence[Any], dtype: Any = np.float64) -> 
     def in_floats(right: Array) -> Array:
         return solve(right.reshape(-1, order).T.astype(dtype)).T.reshape(right.shape)
 
+    # The iteration itself reports a correction that is not finite.
+    @np.errstate(over="ignore", invalid="ignore")
     def solution(right: Array) -> Array:
         if right.dtype.kind == "f":
             return in_floats(right)

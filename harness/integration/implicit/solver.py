@@ -159,6 +159,7 @@ class StageSolver:
     def _max_norm(self, increment: Array) -> float:
         return float(magnitudes(self._problem, to_floats(increment)).max())
 
+    @np.errstate(over="ignore", invalid="ignore")
     def _guess(self, equations: Equations) -> Array:
         """The polynomial through u and the nearest solved stages, at this block's nodes."""
         u, c = equations.u, equations.c

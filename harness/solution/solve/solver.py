@@ -63,7 +63,6 @@ class Solver:
         self.h, self.cap, self.batch = self.time_scale / 64, math.inf, 4
         self.sizes, self.restarts, self.steps, self.next_trial = abs(to_floats(y)), 0, 0, _MAX_BATCH // 2
 
-    @np.errstate(all="ignore")
     def run(self) -> Mesh:
         try:
             while self.mesh.limit is None and self.mesh.time != self.task.until:

@@ -75,5 +75,5 @@ def step_cost(scheme: Scheme, arithmetic: Arithmetic, size: int, tape: Tape | No
 
 def _operations(operation: Operation, in_maps: float) -> float:
     if linear := map_of(operation):
-        return 2 * linear.multiplications * in_maps
+        return float(2 * linear.multiplications * in_maps)
     return 1 if getattr(operation, "name", operation) in _CHEAP else _FUNCTION
