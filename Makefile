@@ -4,6 +4,8 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 # The linear algebra here is tiny, and idle BLAS threads only slow the workers down.
 export OMP_NUM_THREADS ?= 1
+# What `make validate` runs. Choose some with: make validate STUDIES="blame families"
+STUDIES ?= true_solution blame families solver_error arithmetic rewriting diagnosis diagnosis.solvers validation
 
 .PHONY: demo test lint docs paper validate bench package oldest
 
@@ -26,8 +28,7 @@ paper: $(VENV)/.installed
 	$(BIN)/python -m experiments.paper
 
 validate: $(VENV)/.installed
-	$(BIN)/python -m experiments.validation
-	$(BIN)/python -m experiments.rewriting
+	for study in $(STUDIES); do $(BIN)/python -m experiments.$$study || exit; done
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m experiments.benchmarks

@@ -42,7 +42,11 @@ def test_help_loads_no_numerical_library():
 
 
 def test_experiments_use_the_public_api_only():
+    # These measure a part that has no public name: a reader, the engine, one exact step, a solver's call.
+    of_parts = ("fuzz/*.py", "benchmarks/speed.py", "families/*.py", "diagnosis/solvers/__main__.py")
     for path in (ROOT / "experiments").rglob("*.py"):
+        if any(map(path.match, of_parts)):
+            continue
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("harness"):
                 public = sys.modules.get(node.module, harness).__all__
