@@ -13,7 +13,7 @@ STIFF = ("robertson", "oregonator", "hires", "van-der-pol:mu=1000,t_end=2000")
 RTOLS = (1e-4, 1e-6, 1e-8)
 # Robertson's second component falls to 1e-13, and a looser atol lets it turn negative.
 ATOL_OVER_RTOL = 1e-6
-SIZES, STEPS = (1000, 3000, 10_000), 20
+SIZES, STEPS = (1000, 3000, 10_000), 4
 
 
 def steps(name: str, rtol: float) -> tuple[int, int]:

@@ -8,11 +8,11 @@ import harness
 from experiments.benchmarks.measuring import Figure
 
 CASES = (
-    ("rk4", "detest-d2", "float64", 2000),
-    ("dp54", "detest-d2", "float32", 1000),
-    ("rk4", "oscillator", "float16", 1000),
-    ("ssp33", "heat:n=1000,t_end=1e-5", "float32", 100),
-    ("radau-3", "detest-d2:t_end=2", "float64", 100),
+    ("rk4", "detest-d2", "float64", 1000),
+    ("dp54", "detest-d2", "float32", 500),
+    ("rk4", "oscillator", "float16", 500),
+    ("ssp33", "heat:n=1000,t_end=5e-6", "float32", 50),
+    ("radau-3", "detest-d2:t_end=1", "float64", 50),
 )
 
 

@@ -1,20 +1,22 @@
 """Whole runs whose Newton iteration stops early."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 import harness
-from experiments.solver_error.gains import kaps_problem, variants
+from experiments.solver_error.gains import FORMS, kaps_problem
 
 STIFFNESS, STEPS = 2.0**24, 20
 # A Jacobian that is this factor off, as a reused one is, makes Newton's method contract by 1/4.
 STALE = 0.8
 TARGET = 1e-6
 TOLERANCES = np.geomspace(1e-4, 1e-15, 23).tolist()
+TIGHTENED = ("backward-euler", "trbdf2", "kvaerno5", "sdirk4", "radau-3", "gauss-2")
 ADAPTIVE = ("trbdf2", "kvaerno5", "sdirk4", "radau-3")
-MAX_STEPS = 5000
+MAX_STEPS = 3000
 
 
 def solver_error(method: str, problem: harness.Problem, iteration_tol: float) -> float:
@@ -26,7 +28,7 @@ def solver_error(method: str, problem: harness.Problem, iteration_tol: float) ->
 def tightening() -> Iterator[dict[str, Any]]:
     """The loosest iteration tolerance that keeps the solver error below `TARGET`, as do the next two."""
     exact, stale = (kaps_problem(STIFFNESS, 1, factor) for factor in (1, STALE))
-    for method, form in variants():
+    for method, form in product(TIGHTENED, FORMS):
         name, passed = f"{method}@{form}", []
         for tolerance in TOLERANCES:
             passed = [*passed, tolerance] if solver_error(name, stale, tolerance) <= TARGET else []
