@@ -1,0 +1,1 @@
+"""Published laws of rounding error, reproduced."""
