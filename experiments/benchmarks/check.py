@@ -35,7 +35,7 @@ solve_ivp(f, (0, 50), y0, method="BDF", rtol=1e-8, atol=1e-10)
 """,
     "An orbit with an event and dense output, DOP853": """
 f = lambda t, y: [y[2], y[3], *(-y[:2] / np.hypot(y[0], y[1]) ** 3)]
-solve_ivp(f, (0, 160), [0.5, 0, 0, 3**0.5], "DOP853", None, True, lambda t, y: y[1], rtol=1e-10, atol=1e-12)
+solve_ivp(f, (0, 200), [0.5, 0, 0, 3**0.5], "DOP853", None, True, lambda t, y: y[1], rtol=1e-10, atol=1e-12)
 """,
     "Predators and prey, VODE in 500 calls": """
 solver = ode(lambda t, y: [y[0] * (1.5 - y[1]), y[1] * (y[0] - 3)]).set_initial_value([10, 5])

@@ -1,4 +1,7 @@
-"""Failures from public bug reports, each as a script. `watch` checks them as the command does."""
+"""Failures from public bug reports, each as a script. `watch` checks them as the command does.
+
+The orbit that loses its energy and the Lorenz system, which are slow, are in diagnosis/test_wrong_answers.py.
+"""
 
 import math
 import runpy
@@ -129,25 +132,6 @@ def test_excess_work_at_a_pole(checked):
     """)
     assert (solve["cause"], numbers(solve)["t"]) == ("singularity", pytest.approx(math.log(51), abs=1e-5))
     assert "Excess work" in solve["summary"]
-
-
-def test_an_orbit_that_loses_its_energy(checked):
-    solve = checked("""
-    GM, r = 1.32712440018e20, 1.496e11
-    w = np.sqrt(GM / r**3)
-    f = lambda t, y: [y[2], y[3], *(-GM * y[:2] / (y[0]**2 + y[1]**2)**1.5)]
-    s = solve_ivp(f, (0, 100 * 3.156e7), [r, 0, 0, r * w], "RK23")
-    error = s.y[:2] - r * np.array([np.cos(w * s.t), np.sin(w * s.t)])
-    """)
-    assert solve["cause"] == "loose-tolerance"
-
-
-def test_chaos(checked):
-    solve = checked("""
-    f = lambda t, y: [10 * (y[1] - y[0]), y[0] * (28 - y[2]) - y[1], y[0] * y[1] - 8 / 3 * y[2]]
-    solve_ivp(f, (0, 100), [-8, 8, 27])
-    """)
-    assert solve["cause"] == "sensitivity" and 0.5 < solve["accuracy"]["holds_until"] < 10
 
 
 def test_stability_sets_the_steps_of_a_short_solve(checked):

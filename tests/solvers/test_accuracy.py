@@ -109,6 +109,18 @@ def test_a_chaotic_solution_holds_until_some_time():
     assert found.wrong and found.holds_until == times[lost.argmax() - 1]
 
 
+def test_the_error_of_an_orbit_that_loses_its_energy():
+    gm, r = 1.32712440018e20, 1.496e11
+    w = math.sqrt(gm / r**3)
+
+    def earth(t, y):
+        return [y[2], y[3], *(-gm * y[:2] / (y[0] ** 2 + y[1] ** 2) ** 1.5)]
+
+    found = measured(earth, (0, 100 * 3.156e7), [r, 0, 0, r * w], method="RK23")
+    error = found.y[:, :2].T - r * np.array([np.cos(w * found.t), np.sin(w * found.t)])
+    assert found.wrong and found.max_error == pytest.approx(np.abs(error).max(), rel=0.01)
+
+
 def test_a_component_below_atol():
     found = measured(lambda t, y: [-y[0], -30 * y[1]], (0, 2), [1.0, 1.0])
     assert list(found.below_atol) == [1] and math.log(1e6) / 30 <= found.below_atol[1] < 1

@@ -71,8 +71,9 @@ def _draw_error(ax: Axes, curves: Mapping[str, Any], shown: list[int], asked: fl
         return
     relative = curves["error"][:, shown] / curves["sizes"][shown]
     levels = {"tolerance": 10.0**-asked, "wrong above this": 10.0 ** (-asked / 2)}
-    # Errors far below the tolerance are of no interest, and would take most of the axis.
-    log_axis(ax, "y", [*np.maximum(relative.ravel(), levels["tolerance"] / 1e4), *levels.values()])
+    # Errors far below the tolerance are of no interest, and would take most of the axis. A label needs room.
+    room = 10.0 ** (-asked / 2 + 0.5 + asked / 12)
+    log_axis(ax, "y", [*np.maximum(relative.ravel(), levels["tolerance"] / 1e4), levels["tolerance"], room])
     marker = "." if len(curves["t"]) <= _MOST_MARKERS else None
     for k, column in enumerate(np.where(relative > 0, relative, np.nan).T):
         ax.plot(*_thinned(curves["t"], column), color=PALETTE[k], linewidth=0.9, marker=marker)
