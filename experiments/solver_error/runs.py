@@ -29,7 +29,7 @@ def tightening() -> Iterator[dict[str, Any]]:
     """The loosest iteration tolerance that keeps the solver error below `TARGET`, as do the next two."""
     exact, stale = (kaps_problem(STIFFNESS, 1, factor) for factor in (1, STALE))
     for method, form in product(TIGHTENED, FORMS):
-        name, passed = f"{method}@{form}", []
+        name, passed = f"{method}@{form}", list[float]()
         for tolerance in TOLERANCES:
             passed = [*passed, tolerance] if solver_error(name, stale, tolerance) <= TARGET else []
             if len(passed) == 3:
