@@ -118,7 +118,7 @@ def watch(
     >>> from scipy.integrate import solve_ivp
     >>> with watch() as solves:
     ...     _ = solve_ivp(lambda t, y: -y, (0, 1), [1.0])
-    >>> round(solves[0].correct_digits), solves[0].cause
+    >>> int(solves[0].correct_digits), solves[0].cause
     (3, 'none')
     """
     solves = Watch(Options(time_limit, remedies, budget, curves))

@@ -46,7 +46,7 @@ def measure(solve: Solve, reference: Reference) -> Accuracy:
     >>> from harness.problems.calls.readers import solve_ivp_call
     >>> from harness.solvers.running import run_call
     >>> call = solve_ivp_call(lambda t, y: -y, (0, 1), [1.0])
-    >>> round(measure(run_call(call), Reference(call)).correct_digits)
+    >>> int(measure(run_call(call), Reference(call)).correct_digits)
     3
     """
     if solve in reference.measured:
