@@ -176,8 +176,10 @@ def test_newton_stopped_too_early_is_solver_error():
             super().__init__(*args, **options)
             self.newton_tol = 1e9
 
-    found = cause_of(lambda t, y: [y[1], -np.sin(y[0])], (0, 40), [2.5, 0], Hasty, rtol=1e-9, atol=1e-9)
-    assert found.cause == "solver-error"
+    # The stiffness fades, so an old Jacobian makes the iteration converge slowly.
+    problem = lambda t, y: 1e3 * np.exp(-t) * (np.cos(t) - y), (0, 2), [1.0]
+    assert cause_of(*problem, Hasty, rtol=1e-5).cause == "solver-error"
+    assert cause_of(*problem, Radau, rtol=1e-5).cause == "none"
 
 
 def negates(t, y):

@@ -311,6 +311,14 @@ def solver_error(draw: random.Random, system: System, solver: str) -> Planted:
     return label("solver-error", system, solve, judged(solve), judged(twin))
 
 
+def fading_stiffness(draw: random.Random, system: System, solver: str) -> Planted:
+    """An old Jacobian then makes Newton's method converge slowly, so stopping it early does harm."""
+    base, rate = plain(draw, system, solver, 4, 6), 10 ** draw.uniform(2.5, 3.3) / system.end
+    twin = extended(base, lambda t, y: rate * np.exp(-3 * t / system.end) * (y[0] - y[-1]), base.y0[0])
+    solve = replace(twin, newton_tol=10 ** draw.uniform(3, 9))
+    return label("solver-error", system, solve, judged(solve, stiff=True), judged(twin, stiff=True))
+
+
 def step_limit(draw: random.Random, system: System, solver: str) -> Planted:
     solve = replace(plain(draw, system, solver, 7, 11), outputs=2, step_limit=draw.choice([10, 30, 100]))
     found = judged(solve)
@@ -355,6 +363,7 @@ FAULTS: list[tuple[Planter, tuple[str, ...]]] = [
     (interpolation, ("Radau", *IMPLICIT)),
     (solver_error, ("Radau", "BDF") * 2),
     (step_limit, (*EXPLICIT[3:], *IMPLICIT[3:])),
+    (fading_stiffness, ("Radau", "BDF") * 2),
 ]
 PAIRS = [(fault, solver) for fault, solvers in FAULTS for solver in solvers]
 _MOST_DRAWS = 12

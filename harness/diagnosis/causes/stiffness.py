@@ -89,11 +89,9 @@ def unstable_fixed_steps(case: Case) -> Checked | None:
 def stiff_method_saves_steps(case: Case) -> Checked | None:
     """For VODE's Adams methods and its iteration without a Jacobian, and for a user's own solver class."""
     subject, run = case.subject, case.run
-    is_bdf = subject.call.method_name.lower() in (
-        "lsoda",
-        "radau",
-        "bdf",
-    ) or subject.call.method_name.endswith("-bdf")
+    method = subject.call.method
+    names = [base.__name__ for base in method.__mro__] if isinstance(method, type) else [method]
+    is_bdf = any(name.lower() in ("lsoda", "radau", "bdf", "vode-bdf", "zvode-bdf") for name in names)
     if subject.steps < _LEAST_STEPS_AT_REST or (
         is_bdf and ("vode" not in subject.call.method_name or subject.uses_jacobian)
     ):
