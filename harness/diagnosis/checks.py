@@ -60,7 +60,7 @@ class Case:
     @cached_property
     def ending(self) -> Ending | None:
         accuracy = self.accuracy if self.judges_answer or not self.run.completed else None
-        return find_ending(self.run, self.subject.reference, accuracy and accuracy.solution)
+        return find_ending(self.run, self.subject.reference, accuracy.solution if accuracy else None)
 
     @cached_property
     def noise(self) -> RunNoise:

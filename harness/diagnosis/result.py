@@ -170,12 +170,12 @@ class Diagnosis:
     @property
     def max_error(self) -> float | None:
         """The largest error in a value that the solve returned; None if it is not known."""
-        return self.accuracy and self.accuracy.max_error
+        return self.accuracy.max_error if self.accuracy else None
 
     @property
     def correct_digits(self) -> float | None:
         """−log10 of the largest error relative to its component's largest true size."""
-        return self.accuracy and self.accuracy.correct_digits
+        return self.accuracy.correct_digits if self.accuracy else None
 
     @property
     def wrong(self) -> bool:

@@ -60,7 +60,7 @@ def call(solve: Solve, f: Callable[[Any, Any], Any]) -> Any:
     scipy: Any = integrate
     if name in OF_SOLVE_IVP:
         method = name if solve.newton_tol is None else _hasty(getattr(integrate, name), solve.newton_tol)
-        options = tolerances | ({"jac": solve.jac} if solve.jac else {})
+        options: dict[str, Any] = tolerances | ({"jac": solve.jac} if solve.jac else {})
         found = scipy.solve_ivp(f, (solve.start, solve.end), solve.y0, method, times, **options)
         return found.y.T if found.success else None
     if name == "odeint":
