@@ -73,7 +73,7 @@ class Accuracy:
     @property
     def end(self) -> Singularity | None:
         """Where the true solution ends, if the solve went as far."""
-        return self.solution and self.solution.end
+        return None if self.solution is None else self.solution.end
 
     def to_dict(self) -> dict[str, Any]:
         """The figures, without the arrays over time."""
