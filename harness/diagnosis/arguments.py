@@ -105,7 +105,7 @@ def _run_command(
 ) -> RunCommand:
     """A run of the harness, with the call's tolerances and terminal event unless it has its `own`."""
     if own.keys() & {"tol", "steps"}:
-        usual = {name: options[name] for name in ("rtol", "atol") if name in options}
+        usual: dict[str, Any] = {name: options[name] for name in ("rtol", "atol") if name in options}
     else:
         usual = {"rtol": call.rtol, "atol": call.atol, "controller": "scipy"}
     usual |= {

@@ -95,7 +95,7 @@ def tightest(subject: Subject, looser: float = 1.0) -> Subject:
         np.max(subject.call.atol) / subject.accuracy.sizes.max()
     )
     changes = tightened(subject, looser * least_rtol(subject) / asked)
-    return subject.changed(**({} if best == subject.call.method else {"method": best}), **changes)
+    return subject.changed(**changes | ({} if best == subject.call.method else {"method": best}))
 
 
 def is_right_throughout(other: Subject) -> bool:

@@ -55,9 +55,11 @@ def changed_by_side_effects(case: Case) -> Checked:
     if not effects:
         return Checked()
     site, kinds = effects[0].site, tuple(dict.fromkeys(effect.kind for effect in effects))
-    place = (site.file, site.line, str(site)) if site else (None, None, None)
+    file, line, where = (site.file, site.line, str(site)) if site else (None, None, None)
     experiments = [Experiment("f on copies of its arrays", "returns other values", True)] * subject.is_scipy
-    return Checked(SideEffects(kinds, *place, difference, lies_ahead=not subject.is_scipy), experiments)
+    return Checked(
+        SideEffects(kinds, file, line, where, difference, lies_ahead=not subject.is_scipy), experiments
+    )
 
 
 def _difference(solve: Solve, pure: Solve, is_partial: bool) -> float:

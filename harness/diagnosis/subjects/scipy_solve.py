@@ -153,12 +153,12 @@ class _RecordedSteps(StepStream[PlainStep]):
 
     def _attempts(self) -> Iterator[PlainStep]:
         solve = self._solve
-        times = np.clip(solve.step_t[1:], *sorted([float(self.start), float(self.end)])).tolist()
+        low, high = sorted([float(self.start), float(self.end)])
+        times = np.clip(solve.step_t[1:], low, high).tolist()
+        are_finite: Any = np.isfinite(self._states[1:]).all(axis=1)
         if solve.succeeded and times:
             times[-1] = float(self.end)
-        for t, y, finite in zip(
-            times, self._states[1:], np.isfinite(self._states[1:]).all(axis=1), strict=True
-        ):
+        for t, y, finite in zip(times, self._states[1:], are_finite, strict=True):
             if not finite:
                 self.stop(Outcome.NON_FINITE, "the next step is not finite")
                 return

@@ -151,12 +151,12 @@ def _text(f: Finding, run: SampledRun) -> str:
         case UnstableFixedSteps():
             return f"The steps are unstable: at {at}, |hλ| is {abs(f.z):.3g}, outside the stability region."
         case Raised():
-            why = {
+            sequel = {
                 True: f" The true solution cannot go on past {at} either.",
                 False: " The true solution stays where f is defined: only a value of the solver left it.",
                 None: "",
             }
-            return f"f raised {f.exception} at {f.where}, and that ends SciPy's solve.{why[f.on_solution]}"
+            return f"f raised {f.exception} at {f.where}, and that ends SciPy's solve.{sequel[f.on_solution]}"
         case HarmfulOption():
             return _option_text(f, working)
         case AccumulatedRounding():
