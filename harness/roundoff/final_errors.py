@@ -22,7 +22,13 @@ _LEAST_RESOLUTION = 200
 _SATURATED = 1e-3
 # An error is called small only if it is below this share of the solution: where float32 ends.
 _SMALL = 1e-7
+# Roundoff and truncation of like size cancel this far by chance in at most one run of a thousand.
+_CANCELLING = 1e3
 
+_CANCELLING_NOTE = (
+    "Roundoff and truncation cancel, and say little about the result: trust the global error. This happens "
+    "at the stability limit, where the controller keeps the working run stable, but not the reference."
+)
 BLACK_BOX_NOTE = (
     "f was a float64 black box, in the reference too. Rounding inside f is not measured, the reference is no "
     "more accurate than float64 slopes allow, and the errors hold about two digits."
@@ -69,6 +75,8 @@ class _Measurement:
         else:
             truncation, total = self._against_true_solution(own_error, known)
             found = found._replace(truncation=truncation, total=total)
+            if total and roundoff > _CANCELLING * total:
+                self._notes.append(_CANCELLING_NOTE)
         return found._replace(notes=tuple(dict.fromkeys(note for note in self._notes if note)))
 
     def _reference_error(self, roundoff: float) -> float:

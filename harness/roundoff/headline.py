@@ -35,7 +35,8 @@ def headline(row: Mapping[str, Any]) -> str:
     if total == 0:
         return f"{reached} with no error."
     largest = max(parts, key=lambda name: parts[name], default=None)
-    if largest is None or parts[largest] < total / 2:
+    # Parts that are far larger than their sum cancel, so none of them is "most of it".
+    if largest is None or not total / 2 <= parts[largest] <= 2 * total:
         return f"{reached} with an error of {total:.1e}."
     alone = _NEARLY_ALL * max(sum(parts.values()) - parts[largest], abs(total - parts[largest])) < total
     return f"{reached} with an error of {total:.1e}, {'nearly all' if alone else 'most'} of it {largest}."

@@ -52,3 +52,15 @@ def test_nothing_that_is_read_later_depends_on_what_f_reads_by_then():
     before = read(runs[0])
     rate *= 1000
     assert read(runs[1]) == before
+
+
+def test_errors_that_cancel_at_the_stability_limit_are_not_called_most_of_the_error():
+    def motor(t, y):
+        return [(12 * np.sin(3 * t) - 2 * y[0] - 0.1 * y[1]) / 0.005, 10 * y[0] - 0.3 * y[1]]
+
+    run = harness.run(
+        "bs32", harness.problem(motor, (0, 2), [0.0, 0.0]), tol=1e-3, precision=20, record="end"
+    )
+    assert run.roundoff_error > 1 > 0.01 > run.global_error
+    assert "of it" not in run.headline
+    assert any("cancel" in note for note in run.notes)
