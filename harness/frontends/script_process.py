@@ -6,6 +6,7 @@ Neither NumPy nor SciPy is imported before the script does it, since it may firs
 import _thread
 import os
 import pickle
+import signal
 import sys
 import threading
 import time
@@ -121,6 +122,8 @@ def main(folder: str) -> None:
     session = _Session(pickle.loads((Path(folder) / REQUEST).read_bytes()), Path(folder))
     process = os.getpid()
     os.environ["MPLBACKEND"] = "agg"
+    # A shell's background job ignores SIGINT, and then an f that never returns could not be interrupted.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     actions = {
         "scipy.integrate": session.start_watching,
         "matplotlib": _keep_backend,
