@@ -128,10 +128,11 @@ class Finding(_Frozen):
 
 
 class Checked(NamedTuple):
-    """What a check saw. With no finding, its cause is ruled out."""
+    """What a check saw. With no finding, its cause is ruled out, unless a work limit left it `undecided`."""
 
     finding: Finding | None = None
     experiments: Sequence[Experiment] = ()
+    undecided: bool = False
 
 
 # A check returns None where it does not apply.

@@ -107,7 +107,7 @@ def _run_checks(case: Case) -> Examination:
         for at, cause, scheme, check in CHECKS:
             applies = at is stage and scheme in (None, case.subject.has_scheme)
             if applies and (seen := check(answered if answered and is_of_answer else case)):
-                checked.add(cause)
+                checked |= set() if seen.undecided else {cause}
                 experiments += seen.experiments
                 found += [replace(seen.finding, cause=seen.finding.cause or cause)] if seen.finding else []
     findings: dict[str, Finding] = {}

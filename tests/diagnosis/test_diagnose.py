@@ -157,9 +157,9 @@ def test_a_random_f_is_not_taken_for_rounding():
 
 def test_a_span_that_is_merely_long_is_diagnosed_from_a_part():
     found = harness.diagnose(oscillator, (0, 1e9), [1, 0])
-    assert (found.cause, found.outcome) == ("none", "stalled")
-    assert "the rest was not examined" in found.summary
-    assert [remedy.verified for remedy in found.remedies] == [False]
+    assert found.outcome == "interrupted" and "of 1e+09" in found.summary
+    # At SciPy's default tolerances the phase is lost within the part that is followed.
+    assert (found.wrong, found.cause) == (True, "loose-tolerance")
 
 
 def test_a_stall_that_no_experiment_explains_is_undetermined():
@@ -214,3 +214,11 @@ def test_a_run_that_never_rounds_has_no_tightest_tolerance():
 def test_the_advised_end_lies_before_the_pole_in_a_backward_solve():
     advice = cause_of(lambda t, y: 1 + y * y, (0, -2), [0.0], rtol=1e-8).remedies[0].change
     assert 1.57 < -float(re.search(r"t = (\S+),", advice)[1]) < math.pi / 2
+
+
+def test_a_cause_is_not_ruled_out_by_experiments_that_were_stopped(monkeypatch):
+    monkeypatch.setattr("harness.diagnosis.subjects.scipy_solve.EVALUATIONS", 2000)
+    monkeypatch.setattr("harness.diagnosis.subjects.scipy_solve._MORE_WORK", 0)
+    found = harness.diagnose(oscillator, (0, 300), [1, 0], remedies=False)
+    assert (found.wrong, found.cause) == (True, "undetermined")
+    assert not {"loose-tolerance", "sensitivity"} & set(found.evidence.ruled_out)

@@ -157,7 +157,8 @@ def test_chaos_is_sensitivity_with_the_time_until_which_the_answer_holds():
 @pytest.mark.usefixtures("short_true_solution")
 def test_a_chaotic_jerk_equation_has_no_digit_to_trust():
     found = cause_of(lambda t, y: [y[1], y[2], -0.6 * y[2] - y[1] + abs(y[0]) - 1], (0, 600), [0.0, 0, 0])
-    assert (found.wrong, found.cause) == (True, "sensitivity")
+    # Errors grow by about 1e9 over the span, so the least rtol that SciPy accepts is just enough.
+    assert (found.wrong, found.cause) == (True, "loose-tolerance")
     assert "no digit is right" in found.headline
 
 

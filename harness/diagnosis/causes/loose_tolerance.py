@@ -9,6 +9,7 @@ from harness.diagnosis.checks import Case, Checked, Finding, Stage, check
 from harness.diagnosis.result import Cause
 from harness.diagnosis.subjects.comparison import atol_for, experiment, least_rtol, tightened, troughs
 from harness.diagnosis.subjects.subject import Subject
+from harness.solvers.solve import Status
 
 # The first experiment gains three digits, which is enough for most wrong answers and costs little.
 _FIRST_FACTOR = 1e-3
@@ -60,7 +61,9 @@ def cured_by_a_tighter_tolerance(case: Case) -> Checked | None:
     if case.run.asked.steps:
         return None
     subject, accuracy, experiments = case.subject, case.subject.accuracy, []
+    undecided = False
     for other in _tighter_solves(subject):
+        undecided |= other.solve.status is Status.STOPPED
         experiments.append(experiment(other.spell(), other, cured := is_right_throughout(other)))
         if cured:
             worst = int(accuracy.digits.argmin())
@@ -77,7 +80,7 @@ def cured_by_a_tighter_tolerance(case: Case) -> Checked | None:
                 LooseTolerance(accuracy.holds_until, other.spell(), other.digits, *numbers, precedence=1),
                 experiments,
             )
-    return Checked(None, experiments)
+    return Checked(None, experiments, undecided)
 
 
 def best_method(subject: Subject) -> str:
@@ -95,7 +98,8 @@ def tightest(subject: Subject, looser: float = 1.0) -> Subject:
         np.max(subject.call.atol) / subject.accuracy.sizes.max()
     )
     changes = tightened(subject, looser * least_rtol(subject) / asked)
-    return subject.changed(**changes | ({} if best == subject.call.method else {"method": best}))
+    changes |= {} if best == subject.call.method else {"method": best}
+    return subject.changed(**changes)
 
 
 def is_right_throughout(other: Subject) -> bool:

@@ -24,7 +24,7 @@ def wrong_at_every_tolerance(case: Case) -> Checked:
     subject, accuracy = case.subject, case.subject.accuracy
     best, looser = tightest(subject), tightest(subject, _LOOSER)
     if not (best.solve.succeeded and looser.solve.succeeded):
-        return Checked(None, [experiment(best.spell(), best, None)])
+        return Checked(None, [experiment(best.spell(), best, None)], undecided=True)
     experiments = [experiment(looser.spell(), looser, False)]
     if not parts_from(best, looser, _SHARE) and not (
         best.accuracy.wrong and looser.digits <= best.digits - 0.3

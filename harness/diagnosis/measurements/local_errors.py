@@ -54,9 +54,8 @@ def local_errors(solve: Solve, accuracy: Accuracy, reference: Reference) -> list
     steps = [*np.argsort(-by_factor)[:_STEPS].tolist(), int(growth.argmax())]
     if accuracy.holds_until is not None:
         sign = solve.call.direction
-        first_wrong = accuracy.t[
-            min(np.searchsorted(sign * accuracy.t, sign * accuracy.holds_until, "right"), len(accuracy.t) - 1)
-        ]
+        after = int(np.searchsorted(sign * accuracy.t, sign * accuracy.holds_until, "right"))
+        first_wrong = accuracy.t[min(after, len(accuracy.t) - 1)]
         steps.append(
             int(np.clip(np.searchsorted(sign * solve.step_t, sign * first_wrong) - 1, 0, solve.steps - 1))
         )

@@ -45,8 +45,9 @@ def measure_slope_noise(steps: StepExperiments) -> list[SlopeNoise]:
         black_box = run.problem.black_box
         error = _scatter(run, jacobian, point, exact) if black_box else jacobian.slope(t, u) - exact
         errors = (point.h * error, point.h * exact * FLOAT64.eps / 2, point.h * (later - exact))
-        norms = [float(steps.norm(e, None, u, u)) for e in errors]
-        found.append(SlopeNoise(point, *norms, float(run.asked_norm(u * FLOAT64.eps / 2, None, u, u))))
+        inside, ideal, time = (float(steps.norm(e, None, u, u)) for e in errors)
+        state = float(run.asked_norm(u * FLOAT64.eps / 2, None, u, u))
+        found.append(SlopeNoise(point, inside, ideal, time, state))
     return [sample for sample in found if not math.isnan(sum(sample[1:]))]
 
 

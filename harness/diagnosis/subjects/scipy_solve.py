@@ -35,6 +35,8 @@ _STEP_LIMIT_MESSAGES = ("Excess work done", "larger nsteps is needed", "problem 
 RAISED_STEP_LIMIT = 100_000
 # A changed solve may do this many times the work of the user's, if that is more than the usual limit.
 _MORE_WORK = 10
+# Even if the true solution has used up the time, an experiment may take 100,000 values of a small f.
+_LEAST_SECONDS = 2.0
 # Enough attempts for the controller to shrink a step that is not finite down to nothing.
 _ATTEMPTS_AT_NAN = 150
 
@@ -108,7 +110,7 @@ class ScipySolve(Subject):
         if call.t_shift and call.t_eval is None:
             # The shifted steps may lie closer together than the user's times can.
             call = changed(call, t_eval=np.array(call.t_span), dense_output=False)
-        seconds = min(max(SECONDS, _MORE_WORK * self._solve.seconds), max(self.seconds_left, 0.0))
+        seconds = min(max(SECONDS, _MORE_WORK * self._solve.seconds), max(self.seconds_left, _LEAST_SECONDS))
         more = _MORE_WORK * self._solve.evaluations * self._solve.succeeded
         solve = run_call(call, evaluations=evaluations or max(EVALUATIONS, more), seconds=seconds)
         if hit_step_limit(solve) and (call.step_limit or math.inf) < RAISED_STEP_LIMIT:
