@@ -155,7 +155,7 @@ def _mixture(module: ModuleType, catalogue: Sequence[str], seed: int) -> list[Co
     small = [*catalogue, *(equation.__name__ for equation in module.SMALL)]
     stiff = [equation.__name__ for equation in module.STIFF]
     large = [f"{equation.__name__}/{size}" for equation in module.LARGE for size in _SIZES]
-    groups = (
+    groups: tuple[tuple[Mapping[str, tuple[str, ...]], list[str], int], ...] = (
         (_PAIRS, small + stiff, 146),
         (_PAIRS_FOR_LARGE, large, 48),
         (_IMPLICIT, small + stiff * (len(small) // len(stiff)), 22),

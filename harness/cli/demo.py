@@ -22,7 +22,7 @@ def command(
     from harness.reporting.text.sweep import describe_sweep
 
     with progress("Sweeping") as advance:
-        results = demo_sweep(out, overwrite, advance and (lambda done, total: advance(done / total)))
+        results = demo_sweep(out, overwrite, lambda done, total: advance(done / total))
     overview, report = Overview(results), out / REPORT
     write_page(overview)
     data = {**results.to_dict(), "findings": overview.paragraphs_with_terms, "out": out, "report": report}

@@ -10,7 +10,7 @@ from harness.integration.jacobian import Derivative
 from harness.methods.program import Block, Program
 
 # For each value of a program, the (row, perturbation) pairs that are added to it.
-Planted = Sequence[Sequence[tuple[int, Floats]]]
+Planted = Sequence[Sequence[tuple[int | slice, Floats]]]
 
 
 class TangentStep:

@@ -67,9 +67,9 @@ def predict_floor(method: MethodLike, problem: str | Path | Problem, settings: S
     stalls = tolerance < (adaptive.stall or 0.0)
     steps, roundoff, least = math.inf, math.nan, math.nan
     if adaptive.step_sizes is not None:
-        h = adaptive.step_sizes_at(tolerance)
-        roundoff, least = map(adaptive.roundoff.roundoff_error, h, adaptive.roundoff.result)
-        steps = math.inf if stalls else float(np.ceil(adaptive.step_sizes.count(h[0])))
+        lengths = adaptive.step_sizes_at(tolerance)
+        roundoff, least = map(adaptive.roundoff.roundoff_error, lengths, adaptive.roundoff.result)
+        steps = math.inf if stalls else float(np.ceil(adaptive.step_sizes.count(lengths[0])))
     floor = floor_of(adaptive.stall, adaptive.plateau)
     return Floor(
         tolerance=floor and max(floor, least_rtol),

@@ -59,7 +59,7 @@ def rows_to_the_end(t: Floats, jacobians: Sequence[Any], rows: Array) -> Floats:
     for k in reversed(range(len(t) - 1)):
         exponent = csc_array((jacobians[k] + jacobians[k + 1]).T * ((t[k + 1] - t[k]) / 2))
         substeps = int(np.clip(np.ceil(abs(exponent).sum(axis=0).max() / 2), 1, _MAX_SUBSTEPS))
-        solve = _factorised(csc_array(exponent / substeps - _POLE * eye_array(n)))
+        solve = _factorised(csc_array(exponent / substeps - eye_array(n, dtype=complex) * _POLE))
         for _ in range(substeps):
             adjoint = 2 * (_RESIDUE * solve(adjoint.astype(complex))).real
         found.append(adjoint.T)

@@ -116,7 +116,7 @@ class _ErrorSamples:
         stages = integrator.stepper.values(attempt.u, attempt.carry, attempt.step)
         t, values = float(attempt.start), program.values
         derivatives = [
-            self._jacobian.product(t + float(values[j].time) * h, to_floats(stages[values[j].argument]))
+            self._jacobian.product(t + float(values[j].time) * h, to_floats(stages[values[j].argument or 0]))
             for j in sorted(program.evaluations)
         ]
         bias, deviation = self._rounding(attempt)

@@ -11,7 +11,7 @@ from harness.cli.app import main
 
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii", "cp932", "utf-8"])
 @pytest.mark.parametrize(
-    "command", ["run dp54 detest-a3 --tol 1e-6 --budget", "analyze rk4", "run --tol 1 ε·∮ x", "run --help"]
+    "command", ["run dp54 detest-a3 --tol 1e-6 --budget", "analyze rk4", "run --tol 1 x ε·∮", "run --help"]
 )
 def test_it_prints_in_any_encoding(encoding, command, monkeypatch, no_true_solution):
     stream = io.TextIOWrapper(io.BytesIO(), encoding)
@@ -21,8 +21,8 @@ def test_it_prints_in_any_encoding(encoding, command, monkeypatch, no_true_solut
         main(command.split())
     stream.flush()
     text = stream.buffer.getvalue().decode(encoding)
-    assert stream.errors == "strict" and (stop.value.code or 0) == 2 * command.endswith(" x")
-    if command.endswith(" x"):
+    assert stream.errors == "strict" and (stop.value.code or 0) == 2 * command.endswith("∮")
+    if command.endswith("∮"):
         assert encoding != "ascii" or "eps*\\u222e" in text
     else:
         assert len(text) > 200 and "\\u" not in text

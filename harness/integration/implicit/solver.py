@@ -176,7 +176,7 @@ class StageSolver:
             return np.array([u] * len(c))
         weights = _lagrange_weights(tuple(nodes.tolist()), tuple(c.tolist()))
         changes = (weights[:, :, None] * to_floats(np.array(points) - u)).sum(axis=1)
-        return u + self._arithmetic.array(changes.ravel()).reshape(changes.shape)
+        return np.asarray(u + self._arithmetic.array(changes.ravel()).reshape(changes.shape))
 
 
 @lru_cache(maxsize=64)

@@ -96,7 +96,7 @@ class LinkedStep:
         self._given = self._allocate(np.zeros(3 * n + self._width * (max(slots.values()) + 1))).size
         at, tables = {0: 0, program.carry: n}, []
         for j, value in enumerate(program.values):
-            if j in lines:
+            if j in lines and value.expr is not None:
                 addresses = self._allocate(lines[j].registers())[:, 0]
                 addresses[: lines[j].code.inputs] = [2 * n, *(at[m] for m in inputs_of(value.expr))]
                 tables.append(lines[j].table(addresses, 3 * n))

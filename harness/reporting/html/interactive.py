@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 from bokeh.embed import json_item
-from bokeh.models import ColumnDataSource, HoverTool, Legend, LegendItem, OpenURL, Span, TapTool
+from bokeh.models import ColumnDataSource, HoverTool, OpenURL, TapTool
+from bokeh.models.annotations.geometry import Span
+from bokeh.models.annotations.legends import Legend, LegendItem
 from bokeh.plotting import figure
 from bokeh.util.paths import static_path
 

@@ -137,7 +137,7 @@ def _levels(chosen: Sequence[Curve], axis: Literal["x", "y"], column: str) -> li
     """Each series' M0·ε and M·ε in the units of `column`, where they are near its values."""
     values = np.concatenate([one.column(column) for one in chosen])
     values = values[np.isfinite(values) & (values > 0)]
-    levels = []
+    levels: list[_Level] = []
     for one in chosen if values.size else ():
         place = len({level.place for level in levels})
         # A run that stopped early has not seen how large the solution gets.

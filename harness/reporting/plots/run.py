@@ -229,7 +229,8 @@ def _draw_curves(
         if not drawable.any():
             continue
         if (least := column[drawable].min()) > top:
-            ax.plot([], [], **look | {"label": f"{look['label']}: {number(least)} or more"})
+            above: dict[str, Any] = look | {"label": f"{look['label']}: {number(least)} or more"}
+            ax.plot([], [], **above)
             continue
         low = drawable & (column < bottom)
         if (drawable & ~low).any():
