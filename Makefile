@@ -7,13 +7,16 @@ export OMP_NUM_THREADS ?= 1
 # What `make validate` runs. Choose some with: make validate STUDIES="blame families"
 STUDIES ?= true_solution blame families solver_error arithmetic rewriting diagnosis diagnosis.solvers validation
 
-.PHONY: demo test lint docs paper validate bench package oldest
+.PHONY: demo test test-slow lint docs paper validate bench package oldest
 
 demo: $(VENV)/.installed
 	$(BIN)/harness demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m "not slow"
+
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m slow
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -27,6 +27,7 @@ def command(capfd, tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_a_script_runs_as_python_runs_it_and_json_stands_alone(command, tmp_path):
     (tmp_path / "model.py").write_text(
         "from scipy.integrate import odeint as run\n"
@@ -66,6 +67,7 @@ def test_a_script_runs_as_python_runs_it_and_json_stands_alone(command, tmp_path
     ]
 
 
+@pytest.mark.slow
 def test_a_wrong_answer_is_told_digits_first_and_fails_min_digits(command, tmp_path):
     text = """
     from scipy.integrate import solve_ivp
@@ -118,6 +120,7 @@ def test_bad_input_gets_one_message(text, arguments, message, command):
     assert (status, out) == (2, "") and message in err and "Traceback" not in err
 
 
+@pytest.mark.slow
 def test_the_line_of_f_that_cancels_is_shown_in_any_encoding(tmp_path):
     text = """\
     import numpy as np

@@ -42,6 +42,7 @@ def run_verified_remedies(cli, found):
     return {remedy["change"]: remedy for remedy in verified}
 
 
+@pytest.mark.slow
 def test_the_papers_example_is_amplification_and_every_remedy_runs_as_printed(cli):
     found = cli("diagnose", "euler-extrap-12", "detest-d2", "--tol", 1e-11, "--json").json
     assert (found["cause"], found["outcome"]) == ("internal-amplification", "stalled")
@@ -83,6 +84,7 @@ def test_nan_after_the_start_is_non_finite_at_once(cli):
     assert (found["cause"], found["t"], found["accepted"]) == ("non-finite", 0, 0)
 
 
+@pytest.mark.slow
 def test_an_approximate_error_weight_is_coefficients_and_its_repair_runs(cli):
     method, problem = mistyped("dp54", "17253/339200", "686/13487"), problem_file(*OSCILLATOR)
     options = ("--rtol", 1e-12, "--atol", 1e-12, "--controller", "scipy", "--json")
@@ -126,6 +128,7 @@ def test_a_tolerance_below_the_precision_is_the_precision_limit(cli):
     assert 1e-17 < found["tightest_tolerance"] < 1e-15
 
 
+@pytest.mark.slow
 def test_the_heat_equation_is_stiff_and_an_implicit_method_is_verified(cli):
     found = cli("diagnose", "dp54", "heat:n=40", "--tol", 1e-3, "--json").json
     assert found["cause"] == "stiffness"
@@ -152,6 +155,7 @@ def test_sound_runs_that_broke_other_solvers_have_no_cause(cli, problem, options
     assert (found["cause"], found["outcome"], found["remedies"]) == ("none", "completed", [])
 
 
+@pytest.mark.slow
 def test_a_long_run_in_float32_completes_and_its_errors_add_up(cli, monkeypatch):
     monkeypatch.setattr("harness.solvers.reference.SECONDS", 1.0)
     problem, options = problem_file(*OSCILLATOR[:2], (0, 600)), ("--rtol", 1e-4, "--precision", "float32")
@@ -164,6 +168,7 @@ def test_verbose_adds_the_experiments(cli):
     assert "Ruled out" in long and "Ruled out" not in short and long.startswith(short.rstrip())
 
 
+@pytest.mark.slow
 def test_out_stores_the_answer_with_its_figure_and_report(cli):
     done = cli("diagnose", "euler-extrap-10", "detest-a1", "--tol", 1e-14, "--no-remedies", "--out", "o")
     assert "Cause: internal-amplification." in done.out

@@ -155,6 +155,7 @@ def test_a_random_f_is_not_taken_for_rounding():
     assert "random" in found.summary
 
 
+@pytest.mark.slow
 def test_a_span_that_is_merely_long_is_diagnosed_from_a_part():
     found = harness.diagnose(oscillator, (0, 1e9), [1, 0])
     assert found.outcome == "interrupted" and "of 1e+09" in found.summary
@@ -162,6 +163,7 @@ def test_a_span_that_is_merely_long_is_diagnosed_from_a_part():
     assert (found.wrong, found.cause) == (True, "loose-tolerance")
 
 
+@pytest.mark.slow
 def test_a_stall_that_no_experiment_explains_is_undetermined():
     found = cause_of(lambda t, y: [math.sin(1 / (1 - t))], (0, 2), [1.0], rtol=1e-10, atol=1e-10)
     assert found.cause == "undetermined"
@@ -199,6 +201,7 @@ def test_an_atol_that_hangs_scipy_or_hides_the_solution_is_warned_of():
     assert "Warning" not in cause_of(oscillator, (0, 9), [1.0, 0.0]).summary
 
 
+@pytest.mark.slow
 def test_noise_in_a_tiny_component_is_cured_by_atol_alone():
     def f(t, y):
         return [y[1], -y[0], np.sin(t) ** 2 + np.cos(t) ** 2 - 1]

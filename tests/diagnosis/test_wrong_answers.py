@@ -56,6 +56,7 @@ def test_steps_too_long_for_their_estimate_are_a_loose_tolerance():
 
 
 @pytest.mark.usefixtures("short_true_solution")
+@pytest.mark.slow
 def test_an_orbit_that_loses_its_energy_is_a_loose_tolerance():
     def earth(t, y):
         pull = -1.32712440018e20 / (y[0] ** 2 + y[1] ** 2) ** 1.5
@@ -115,6 +116,7 @@ def test_a_wrong_entry_of_the_jacobian_is_named(sign, cause):
         assert all(remedy.verified and remedy.steps < 100 < found.accepted / 10 for remedy in found.remedies)
 
 
+@pytest.mark.slow
 def test_right_steps_with_wrong_values_between_them_are_interpolation():
     problem = lambda t, y: -1e6 * (y - np.sin(t)) + np.cos(t), (0, 10), [0.0]
     options = {"method": "Radau", "rtol": 1e-8, "atol": 1e-8, "t_eval": (t := np.linspace(0, 10, 1001))}
@@ -126,6 +128,7 @@ def test_right_steps_with_wrong_values_between_them_are_interpolation():
     assert np.abs(with_edit(found.recommended, *problem, **options).y[0] - np.sin(t)).max() <= 1e-8
 
 
+@pytest.mark.slow
 def test_a_component_that_falls_below_atol_is_pointed_out():
     def robertson(t, y):
         slow, fast = 0.04 * y[0] - 1e4 * y[1] * y[2], 3e7 * y[1] ** 2
@@ -145,6 +148,7 @@ def test_excess_work_is_a_singularity_or_only_a_step_limit():
 
 
 @pytest.mark.usefixtures("short_true_solution")
+@pytest.mark.slow
 def test_chaos_is_sensitivity_with_the_time_until_which_the_answer_holds():
     def lorenz(t, y):
         return [10 * (y[1] - y[0]), y[0] * (28 - y[2]) - y[1], y[0] * y[1] - 8 / 3 * y[2]]
@@ -155,6 +159,7 @@ def test_chaos_is_sensitivity_with_the_time_until_which_the_answer_holds():
 
 
 @pytest.mark.usefixtures("short_true_solution")
+@pytest.mark.slow
 def test_a_chaotic_jerk_equation_has_no_digit_to_trust():
     found = cause_of(lambda t, y: [y[1], y[2], -0.6 * y[2] - y[1] + abs(y[0]) - 1], (0, 600), [0.0, 0, 0])
     # Errors grow by about 1e9 over the span, so the least rtol that SciPy accepts is just enough.
@@ -260,6 +265,7 @@ def test_a_singularity_is_placed_where_the_true_solution_ends(f, end, y0, t):
 
 
 @pytest.mark.usefixtures("short_true_solution")
+@pytest.mark.slow
 def test_growing_stiffness_gives_a_lower_bound_on_the_steps():
     found = cause_of(lambda t, y: -np.exp(t / 3) * (y - 1), (0, 200), [0.0])
     assert found.cause == "stiffness"
@@ -274,6 +280,7 @@ def test_the_implicit_solver_that_is_advised_takes_a_complex_state(remedies):
 
 
 @pytest.mark.usefixtures("short_true_solution")
+@pytest.mark.slow
 def test_a_solve_that_would_take_hours_is_stiffness():
     found = cause_of(lambda t, y: -1e9 * (y - 2), (0, 10), [1.0])
     assert (found.cause, numbers(found)["eigenvalue"]) == ("stiffness", pytest.approx(-1e9))

@@ -34,6 +34,7 @@ def test_a_missing_or_zero_prediction_is_a_miss():
     assert found == {"count": 5, "within 2": 0.2, "within 3": 0.4, "within 10": 0.6, "median factor": 5.0}
 
 
+@pytest.mark.slow
 def test_a_stall_and_a_plateau_are_found_scored_and_drawn(tmp_path):
     configurations = [
         Configuration("euler-extrap-5", "neville", "oscillator", "32"),

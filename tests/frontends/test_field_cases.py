@@ -97,6 +97,7 @@ def test_two_events_in_one_step(checked):
     assert [event["t"] for event in solve["accuracy"]["missed_events"]] == pytest.approx([2, 3])
 
 
+@pytest.mark.slow
 def test_a_wrong_sign_in_the_jacobian(checked):
     solve = checked("""
     f = lambda t, y: [y[1], 1000 * (1 - y[0]**2) * y[1] - y[0]]
@@ -106,6 +107,7 @@ def test_a_wrong_sign_in_the_jacobian(checked):
     assert (solve["cause"], numbers(solve)["row"], numbers(solve)["column"]) == ("jacobian", 1, 1)
 
 
+@pytest.mark.slow
 def test_right_steps_and_wrong_values_between_them(checked):
     solve = checked("""
     f, t = lambda t, y: -1e6 * (y - np.sin(t)) + np.cos(t), np.linspace(0, 10, 1001)
@@ -114,6 +116,7 @@ def test_right_steps_and_wrong_values_between_them(checked):
     assert solve["cause"] == "interpolation" and solve["accuracy"]["step_digits"] > 7
 
 
+@pytest.mark.slow
 def test_a_component_below_atol(checked):
     solve = checked("""
     def f(t, y):

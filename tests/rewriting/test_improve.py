@@ -5,6 +5,7 @@ from harness.methods.forms.rewritings import rewritings
 from harness.methods.tableau import tableau_of
 
 
+@pytest.mark.slow
 def test_the_papers_example_is_cured_in_a_third_of_the_butcher_steps(cli, tmp_path):
     path = tmp_path / "better.rk"
     found = cli("improve", "euler-extrap-12", "--problem", "detest-d2", "--out", path, "--json").json
@@ -17,6 +18,7 @@ def test_the_papers_example_is_cured_in_a_third_of_the_butcher_steps(cli, tmp_pa
     assert cured.global_error <= butcher["global_error"]
 
 
+@pytest.mark.slow
 def test_a_predicted_gain_on_a_stand_in_is_real():
     found = harness.improve("rkc2-30")
     assert (found.confirmed, found.problem[:4]) == (False, "heat")

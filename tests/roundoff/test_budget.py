@@ -28,6 +28,7 @@ def test_the_parts_add_up_to_the_observed_error(method, problem, options):
         assert table["share"].sum() == pytest.approx(1, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_weights_that_round_to_less_than_one_are_blamed_for_lost_mass():
     problem, options = "advection:n=100,t_end=2.5", {"steps": 500, "record": "steps"}
     drifting, sound = (harness.run(m, problem, **options) for m in (harness.parse_scheme(DRIFTING), "ssp33"))

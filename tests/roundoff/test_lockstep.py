@@ -158,6 +158,7 @@ def test_an_unstable_fixed_step_ends_as_non_finite():
     assert math.isfinite(run.y[0])
 
 
+@pytest.mark.slow
 def test_a_scheme_too_large_for_m_left_still_runs_and_reports(tmp_path, monkeypatch):
     monkeypatch.setattr("harness.roundoff.factors._MAX_STAGES", 20)
     monkeypatch.setattr("harness.roundoff.recorder.factors_of", factors_of.__wrapped__)

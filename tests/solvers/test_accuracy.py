@@ -109,6 +109,7 @@ def test_a_chaotic_solution_holds_until_some_time():
     assert found.wrong and found.holds_until == times[lost.argmax() - 1]
 
 
+@pytest.mark.slow
 def test_the_error_of_an_orbit_that_loses_its_energy():
     gm, r = 1.32712440018e20, 1.496e11
     w = math.sqrt(gm / r**3)

@@ -107,6 +107,7 @@ def test_bad_input_is_refused_before_anything_is_written(change, said):
     assert not Path("o").exists()
 
 
+@pytest.mark.slow
 def test_a_grown_study_runs_only_what_is_new(inline, assert_same_tables):
     sweep(**SMALL)
     grown = SMALL | {"methods": ["dp54", "bs32"], "tol": "1e-2..1e-4"}
@@ -222,6 +223,7 @@ def test_budgets_are_stored_where_cheap_or_asked(options, stored):
     assert (results.summary["budget_unexplained"][0] < 1e-6) == stored
 
 
+@pytest.mark.slow
 def test_the_manifests_command_finds_the_same_runs_and_writes_the_report(cli, inline):
     options = {
         "rtol": "1e-2..1e-3",

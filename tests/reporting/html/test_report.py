@@ -123,6 +123,7 @@ def test_on_a_wide_screen_a_point_shows_its_values_and_leads_to_its_run(swept, b
     assert page.evaluate(HIDDEN) == 2  # the line and its points
 
 
+@pytest.mark.slow
 def test_one_run_shows_what_was_stored_and_overwriting_removes_its_figures(healthy, tmp_path, cli):
     made, study = budget(healthy), growth(healthy, ensemble=3)
     save(healthy, tmp_path, budget=made, growth=study)
@@ -145,6 +146,7 @@ def test_one_run_shows_what_was_stored_and_overwriting_removes_its_figures(healt
     assert [path.name for path in (tmp_path / "figures").iterdir()] == ["mine.png"]
 
 
+@pytest.mark.slow
 def test_a_diagnosis_is_shown_with_its_remedies(tmp_path, cli):
     found = cli("diagnose", "dp54", "linear", "--tol", 1e-20, "--out", tmp_path, "--json").json
     page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
@@ -155,6 +157,7 @@ def test_a_diagnosis_is_shown_with_its_remedies(tmp_path, cli):
     assert words_before_the_first_picture(page) < 150
 
 
+@pytest.mark.slow
 def test_the_number_of_figures_does_not_grow_with_the_runs(healthy, tmp_path, monkeypatch):
     monkeypatch.setattr(figures.Gallery, "_draw", lambda _self, kind, *_: figures.Picture(kind, "", ""))
     monkeypatch.setattr(figures.interactive, "comparison", lambda *_: {})

@@ -38,6 +38,7 @@ def dask(tmp_path):
         yield start
 
 
+@pytest.mark.slow
 def test_a_study_survives_a_killed_worker_and_needs_no_shared_disk(
     dask, tmp_path, trapped, wait_for, assert_same_tables, inline
 ):

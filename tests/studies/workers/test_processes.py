@@ -36,6 +36,7 @@ def has_ended(pid):
         return True
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_goes_on_to_the_same_tables(trapped, wait_for, assert_same_tables, request):
     study = {"methods": "bs32", "problems": ["detest-a1", trapped], "tol": "1e-2..1e-4"}
     Path("s.toml").write_text("\n".join(f"{key} = {value!r}" for key, value in study.items()))
@@ -58,6 +59,7 @@ def test_a_killed_sweep_goes_on_to_the_same_tables(trapped, wait_for, assert_sam
     assert_same_tables(resumed, sweep("s.toml"))
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_costs_one_run():
     Path("p.py").write_text(
         "import os\ny0, t_span = [1.0], (0, 1)\ndef f(t, y):\n"
@@ -69,6 +71,7 @@ def test_a_worker_that_dies_costs_one_run():
     assert results.summary["outcome"].tolist() == ["failed", "completed"]
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_stops_the_sweep_and_fails_no_run(request):
     import resource
 
@@ -86,6 +89,7 @@ def test_a_disk_that_fills_stops_the_sweep_and_fails_no_run(request):
     assert (sweep(**study).summary["outcome"].tolist(), len(done)) == (["completed"] * 2, 1)
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_and_its_objects_arrive_as_they_are():
     Path("model.py").write_text("import math\nrate = 1.0\ndef slope(x):\n    return -rate * math.sin(x)\n")
     Path("script.py").write_text(UNGUARDED)
