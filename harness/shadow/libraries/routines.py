@@ -287,7 +287,11 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "i0": lambda x: each(lambda z: evaluate("i0", lift(z)), x),
     "isreal": lambda z: np.imag(lifted(z)) == 0,
     "iscomplex": lambda z: np.imag(lifted(z)) != 0,
-    "lib.scimath.sqrt": lambda x: np.sqrt(lifted(x) + 0j if np.any(np.real(x) < 0) else lifted(x)),
+    # np.emath.sqrt, which older releases of NumPy give the first name.
+    **dict.fromkeys(
+        ("lib.sqrt", "lib.scimath.sqrt"),
+        lambda x: np.sqrt(lifted(x) + 0j if np.any(np.real(x) < 0) else lifted(x)),
+    ),
     "digitize": _digitize,
     "polynomial.legendre.legval": lambda x, c: on_objects(
         np.polynomial.legendre.legval, (x, objects(lifted(c))), {}
