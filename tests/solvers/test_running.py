@@ -86,7 +86,9 @@ def test_each_change_takes_effect_in_each_solver(name):
     before = run_call(call)
     tighter = run_call(changed(call, rtol=1e-10, atol=1e-12))
     assert error(tighter.t, tighter.y) < error(before.t, before.y) / 10
-    assert np.diff(run_call(changed(call, max_step=0.01)).step_t).max() < 0.0102
+    # SciPy's older Fortran DOPRI does not limit the first step of each further call of `integrate`.
+    unlimited = (len(TIMES) - 2) * call.method_name.startswith("dop")
+    assert (np.diff(run_call(changed(call, max_step=0.01)).step_t) > 0.0102).sum() <= unlimited
     assert np.allclose(run_call(changed(call, f=lambda t, y: 0 * y)).y, [1, 0])
     split = run_call(changed(call, breaks=(0.7, 1.5)))
     assert np.array_equal(split.t, before.t) and 0.7 in split.step_t and error(split.t, split.y) < 1e-3
