@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,9 @@ from harness.studies.tables import csv_bytes, floor_table, labels, summary_table
 from harness.text import read_text
 
 _SHOWN = ["method", "problem", "precision", "tol", "outcome", "accepted", "global_error", "roundoff_error"]
+
+# A report asks for each scheme several times, and a long one takes a tenth of a second to parse.
+_parsed = lru_cache(maxsize=16)(parse_scheme)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,7 +75,7 @@ class Results:
         if method not in self.manifest["methods"]:
             raise unknown_name("method", method, self.manifest["methods"])
         path = self.folder / files.SCHEMES / Path(self.manifest["methods"][method]).name
-        return parse_scheme(read_text(path), method)
+        return _parsed(read_text(path), method)
 
     def diagnosis(self, run: str) -> dict[str, Any] | None:
         """A run's diagnosis, as `harness diagnose --json` prints it; None if it has none."""

@@ -108,8 +108,11 @@ class Gallery:
             shown.append((problem, pictures))
         return shown, len(groups) - len(shown)
 
-    def details(self, run: RunView, alone: bool) -> list[Picture]:
-        """The figures of one run, as far as it has the records for them."""
+    def details(self, run: RunView, alone: bool, has_trouble: bool) -> list[Picture]:
+        """The figures of one run, as far as it has the records for them.
+
+        In a sweep, those of its steps and lines are drawn only where there is trouble to explain.
+        """
         results, name = self.results, run["run"]
         residuals = partial(run_plots.plot_residuals, results, run=name)
         plots: dict[str, Draw] = {}
@@ -117,10 +120,10 @@ class Gallery:
             plots["diagnosis"] = partial(plot_diagnosis, diagnosis)
         if run.has("steps") and run["accepted"] and (alone or run.completed):
             plots["error-growth"] = partial(run_plots.plot_error_growth, results, run=name)
-        if run.has("steps") and run.adaptive:
+        if run.has("steps") and run.adaptive and (alone or has_trouble):
             plots["step-sizes"] = partial(run_plots.plot_step_sizes, results, run=name)
             plots["estimates"] = partial(run_plots.plot_estimates, results, run=name)
-        if run.has("stages"):
+        if run.has("stages") and (alone or has_trouble):
             plots |= {"residuals": residuals} if alone else {}
             plots["contributions"] = partial(residuals, show="contribution")
         if run.budget is not None and run.budget.blame is not None:
@@ -162,9 +165,9 @@ class Gallery:
         return Picture(name, CAPTIONS[kind], b64encode(small.getvalue()).decode())
 
 
-def representative_runs(every: Sequence[Series]) -> list[RunView]:
-    """The few runs that get figures of their own: those in trouble first."""
-    return [one.representative for one in sorted(every, key=lambda one: not one.has_trouble)[:MOST_RUNS]]
+def detailed_series(every: Sequence[Series]) -> list[Series]:
+    """The few series of which a run gets figures of its own: those in trouble first."""
+    return sorted(every, key=lambda one: not one.has_trouble)[:MOST_RUNS]
 
 
 def _groups_to_compare(runs: Sequence[RunView]) -> Iterator[list[RunView]]:

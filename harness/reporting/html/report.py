@@ -60,8 +60,11 @@ def _render(results: Results, overview: Overview, gallery: Gallery) -> str:
     measured = [run for run in runs if run["outcome"] != FAILED]
     alone = len(runs) == 1
     comparisons, left_out = gallery.comparisons([] if alone else measured)
-    representative = figures.representative_runs(overview.series)
-    details = [(run, pictures) for run in representative if (pictures := gallery.details(run, alone))]
+    details = [
+        (one.representative, pictures)
+        for one in figures.detailed_series(overview.series)
+        if (pictures := gallery.details(one.representative, alone, one.has_trouble))
+    ]
     diagnosis = results.diagnosis(runs[0]["run"]) if alone else None
     floors = [] if alone or not measured else results.floors.to_dict("records")
     pages = Environment(
