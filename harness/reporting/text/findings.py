@@ -45,9 +45,11 @@ class Overview:
 
     @property
     def answer(self) -> str:
-        """One sentence."""
+        """One sentence, and the cause if there is a diagnosis."""
         diagnosis = _diagnosis(self.runs[0], self.stored) if len(self.runs) == 1 else ""
-        return diagnosis.partition("\n")[0] or answer(self.runs, self.series)
+        if not diagnosis:
+            return answer(self.runs, self.series)
+        return f"{diagnosis.splitlines()[0]} Cause: {self.runs[0]['cause']}."
 
     @property
     def paragraphs_with_terms(self) -> list[str]:

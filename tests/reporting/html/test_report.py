@@ -151,7 +151,8 @@ def test_a_diagnosis_is_shown_with_its_remedies(tmp_path, cli):
     found = cli("diagnose", "dp54", "linear", "--tol", 1e-20, "--out", tmp_path, "--json").json
     page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert f"<h2>Cause: {found['cause']}</h2>" in page
-    assert found["remedies"]
+    assert f"Cause: {found['cause']}." in page.partition("<nav")[0]
+    assert "Recommended and verified" in page
     assert all(remedy["command"] in page for remedy in found["remedies"])
     assert "figures/diagnosis." in page
     assert words_before_the_first_picture(page) < 150
