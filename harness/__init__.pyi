@@ -39,6 +39,8 @@ from .methods.language import parse_scheme as parse_scheme
 from .methods.lookup import scheme as scheme
 from .methods.scheme import Scheme as Scheme
 from .prediction.observed import observed_floor as observed_floor
+from .prediction.result import Prediction as Prediction
+from .prediction.result import predict as predict
 from .problems.lookup import problem as problem
 from .problems.problem import Problem as Problem
 from .reporting.demo import demo as demo

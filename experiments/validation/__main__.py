@@ -2,20 +2,23 @@
 
 import argparse
 import os
+import shutil
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 import pandas as pd
 
 import harness
-from experiments.validation import ensembles, linear, planted
+from experiments.validation import linear, planted
 from experiments.validation.configurations import Configuration, development, held_out
 from experiments.validation.figure import figure
-from experiments.validation.scores import floor_and_runs, floor_scores, roundoff_scores
+from experiments.validation.scores import floor_and_runs, floor_scores, roundoff_row, roundoff_scores
 
 FOLDER = Path("outputs/validation")
+_OBSERVED = "observed"
 _NAMES = ["method", "form", "problem", "precision"]
 # Q_j is computed in float64, by a recurrence of up to 60 stages.
 _AGREEMENT = 1e-6
@@ -30,11 +33,16 @@ def main() -> None:
         "--jobs", type=int, default=os.cpu_count() or 1, help="processes (default: all cores)"
     )
     parser.add_argument("--development", action="store_true", help="score the set that the model was made on")
+    parser.add_argument(
+        "--resume", action="store_true", help="keep the runs of an earlier call, and predict them again"
+    )
     options = parser.parse_args()
     if options.jobs < 1:
         parser.error("--jobs must be 1 or more")
     folder = FOLDER / "development" if options.development else FOLDER
     folder.mkdir(parents=True, exist_ok=True)
+    if not options.resume:
+        shutil.rmtree(folder / _OBSERVED, ignore_errors=True)
     parts = model_sections(development() if options.development else held_out(), folder, options.jobs)
     faults: list[str] = []
     if not options.development:
@@ -53,15 +61,10 @@ def main() -> None:
 
 
 def model_sections(configurations: Sequence[Configuration], folder: Path, jobs: int) -> list[str]:
-    measured = pd.DataFrame(_each("ensembles", ensembles.measure, configurations, jobs))
-    swept = _each("floors", floor_and_runs, [one for one in configurations if one.has_estimator], jobs)
+    kept, adaptive = folder / _OBSERVED, [one for one in configurations if one.has_estimator]
+    measured = pd.DataFrame(_each("ensembles", partial(roundoff_row, folder=kept), configurations, jobs))
+    swept = _each("floors", partial(floor_and_runs, folder=kept), adaptive, jobs)
     floors, runs = pd.DataFrame([floor for floor, _ in swept]), pd.concat([rows for _, rows in swept])
-    return scored_sections(measured, floors, runs, folder)
-
-
-def scored_sections(
-    measured: pd.DataFrame, floors: pd.DataFrame, runs: pd.DataFrame, folder: Path
-) -> list[str]:
     scores = pd.concat([roundoff_scores(measured), floor_scores(floors, runs)], keys=["roundoff", "floor"])
     for name, rows in {"ensembles": measured, "floors": floors, "runs": runs}.items():
         rows.to_csv(folder / f"{name}.csv", index=False)

@@ -141,6 +141,12 @@ class Configuration:
             {} if self.rounding == "nearest" else {"rounding": self.rounding}
         )
 
+    def run(self, **options: Any) -> harness.Run:
+        return harness.run(self.scheme, self.posed, record="end", **self.arithmetic, **options)
+
+    def predict(self, **options: Any) -> harness.Prediction:
+        return harness.predict(self.scheme, self.posed, **self.arithmetic, **options)
+
 
 def development() -> list[Configuration]:
     return _mixture(equations.development, _CATALOGUE, seed=1)

@@ -1,7 +1,6 @@
-"""The root mean square of the roundoff error over runs that differ only by chance, beside its prediction."""
+"""The root mean square of the roundoff error over runs that differ only by chance."""
 
 import math
-from dataclasses import asdict
 from typing import Any
 
 import harness
@@ -21,7 +20,7 @@ def options_of(configuration: Configuration) -> dict[str, Any]:
     if configuration.fixed:
         steps = _LEAST_STEPS
         while steps < 8 * MAX_STEPS:
-            run = _run(configuration, {"steps": steps})
+            run = configuration.run(steps=steps)
             if run.outcome == "completed" and (run.global_error or 0.0) < _ROUGH * run.size:
                 break
             steps *= 2
@@ -31,7 +30,7 @@ def options_of(configuration: Configuration) -> dict[str, Any]:
     while tol < 1e-3:
         # A run at a third of the tolerance must complete too, so that no member stalls.
         tighter = configuration.tolerances(configuration.unit * tol / 3)
-        if _run(configuration, {**tighter, "max_steps": MAX_STEPS}).outcome == "completed":
+        if configuration.run(**tighter, max_steps=MAX_STEPS).outcome == "completed":
             break
         tol *= 10
     return configuration.tolerances(configuration.unit * tol)
@@ -43,17 +42,18 @@ def members(configuration: Configuration, options: dict[str, Any], first: int) -
     for j in range(first, 2 * MEMBERS, 2):
         varied = {k: v + j if k == "steps" else v * (1 + _TOLERANCE_STEP * j) for k, v in options.items()}
         runs.append(
-            _run(configuration, varied | ({} if configuration.rounding == "nearest" else {"seed": j}))
+            configuration.run(**varied, **({} if configuration.rounding == "nearest" else {"seed": j}))
         )
     return runs
 
 
-def measure(configuration: Configuration) -> dict[str, Any]:
+def ensemble(configuration: Configuration) -> dict[str, Any]:
+    """What the runs show, the baselines that follow from them, and the options of the first."""
     options = options_of(configuration)
     runs = members(configuration, options, 0)
     first = runs[0]
     return {
-        **asdict(configuration),
+        "options": options,
         "unknowns": len(first.y),
         "implicit": bool(first.scheme.program.blocks),
         "accepted": first.accepted,
@@ -61,7 +61,6 @@ def measure(configuration: Configuration) -> dict[str, Any]:
         "second_ensemble": root_mean_square(members(configuration, options, 1))
         if configuration.twice
         else None,
-        "predicted_roundoff": first.predicted_roundoff,
         "M_eps_size": max(first.M_left, 1) * first.eps * first.size,
         "M_eps_size_walk": max(first.M_left, 1) * first.eps * first.size * math.sqrt(first.accepted),
     }
@@ -70,9 +69,3 @@ def measure(configuration: Configuration) -> dict[str, Any]:
 def root_mean_square(runs: list[harness.Run]) -> float | None:
     errors = [run.roundoff_error for run in runs if run.outcome == "completed" and run.roundoff_error]
     return math.hypot(*errors) / math.sqrt(len(errors)) if 2 * len(errors) >= len(runs) else None
-
-
-def _run(configuration: Configuration, options: dict[str, Any]) -> harness.Run:
-    return harness.run(
-        configuration.scheme, configuration.posed, record="end", **configuration.arithmetic, **options
-    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ import pandas as pd
 
 import harness
 from experiments.validation.configurations import Configuration
+from experiments.validation.ensembles import ensemble
+from experiments.validation.observations import observed
 from experiments.validation.sweep import MAX_STEPS, roundoff_share, sweep
 
 PREDICTORS = {
@@ -27,19 +30,32 @@ LARGE = 50
 _RUN_COLUMNS = ["tol", "outcome", "accepted", "predicted_steps", "roundoff_error", "truncation_error"]
 
 
-def floor_and_runs(configuration: Configuration) -> tuple[dict[str, Any], pd.DataFrame]:
-    rows = sweep(configuration)
-    observed, loosest = harness.observed_floor(rows), rows.iloc[0]
+def roundoff_row(configuration: Configuration, folder: Path | None = None) -> dict[str, Any]:
+    """`folder` keeps the observations."""
+    found = observed(ensemble, configuration, folder)
+    predicted = configuration.predict(**found.pop("options")).predicted_roundoff
+    return {**asdict(configuration), **found, "predicted_roundoff": predicted}
+
+
+def floor_and_runs(
+    configuration: Configuration, folder: Path | None = None
+) -> tuple[dict[str, Any], pd.DataFrame]:
+    rows = pd.DataFrame(observed(sweep, configuration, folder))
+    predictions = [
+        configuration.predict(**configuration.tolerances(tol), max_steps=MAX_STEPS) for tol in rows["tol"]
+    ]
+    rows["predicted_steps"] = [one.predicted_steps for one in predictions]
+    found, loosest = harness.observed_floor(rows), rows.iloc[0]
     # A relative tolerance has the solution's size in it already.
     size = 1.0 if configuration.relative else loosest["size"]
     floor = {
         **asdict(configuration),
-        "observed_floor": observed,
-        "kind": _kind(rows, observed) if observed else None,
-        "why_none": None if observed else why_no_floor(rows),
+        "observed_floor": found,
+        "kind": _kind(rows, found) if found else None,
+        "why_none": None if found else why_no_floor(rows),
         "unknowns": configuration.posed.size,
         "unit": configuration.unit,
-        "predicted_floor": loosest["predicted_floor"],
+        "predicted_floor": predictions[0].predicted_floor,
         "M0_eps": loosest["M0"] * loosest["eps"],
         "M_eps": loosest["M_left"] * loosest["eps"],
         "M0_eps_size": max(loosest["M0"], 1) * loosest["eps"] * size,
@@ -61,9 +77,9 @@ def why_no_floor(rows: pd.DataFrame) -> str:
     return "truncation still rules at the tightest tolerance"
 
 
-def agreement(predicted: "pd.Series[Any]", observed: "pd.Series[Any]") -> dict[str, float]:
+def agreement(predicted: "pd.Series[Any]", actual: "pd.Series[Any]") -> dict[str, float]:
     """The shares within each factor. A prediction that is missing or zero is a miss."""
-    ratios = predicted.astype(float).fillna(0.0).to_numpy() / observed.astype(float).to_numpy()
+    ratios = predicted.astype(float).fillna(0.0).to_numpy() / actual.astype(float).to_numpy()
     with np.errstate(divide="ignore"):
         factors = np.maximum(ratios, 1 / ratios)
     return {
@@ -109,10 +125,10 @@ def _table(pairs: dict[str, tuple["pd.Series[Any]", "pd.Series[Any]"]]) -> pd.Da
     )
 
 
-def _kind(rows: pd.DataFrame, observed: float) -> str:
+def _kind(rows: pd.DataFrame, floor: float) -> str:
     """A stall lies between the runs that complete and those that fail, whatever their errors."""
     by_outcome = harness.observed_floor(rows.assign(roundoff_error=np.nan))
-    return "stall" if observed == by_outcome else "plateau"
+    return "stall" if floor == by_outcome else "plateau"
 
 
 def _labelled(configuration: Configuration, rows: pd.DataFrame) -> pd.DataFrame:

@@ -21,10 +21,10 @@ _START, _END = 7, 8
 _PAST = 2 * DECADE
 # A run crawls if a digit costs it this many times the steps. Truncation asks for up to 2.2, noise for 10.
 _CRAWLING = 4
-# A whole summary would also predict each run's roundoff, which takes as long as a run of a large system.
+# A whole summary would hold the predictions too.
 _COLUMNS = (
     *("eps", "size", "M0", "M_left", "outcome", "accepted"),
-    *("global_error", "roundoff_error", "truncation_error", "predicted_floor", "predicted_steps"),
+    *("global_error", "roundoff_error", "truncation_error"),
 )
 
 
@@ -35,7 +35,7 @@ def roundoff_share(row: dict[str, Any]) -> float:
     return roundoff / (roundoff + truncation) if roundoff else 0.0
 
 
-def sweep(configuration: Configuration) -> pd.DataFrame:
+def sweep(configuration: Configuration) -> list[dict[str, Any]]:
     """Summary rows from a tolerance well above the floor to one well below it."""
     ladder = _Ladder(configuration)
     rung = ladder.start
@@ -47,15 +47,14 @@ def sweep(configuration: Configuration) -> pd.DataFrame:
         rung -= 1
     if configuration.subtracts_states:
         ladder.find_wall(rung if ladder.goes_on(rung) else rung + 1)
-    return ladder.frame()
+    return ladder.rows()
 
 
 class _Ladder:
     """Runs by their rung, each made when it is first asked for. `eps` is the rung of ε."""
 
     def __init__(self, configuration: Configuration) -> None:
-        self._configuration, self._problem = configuration, configuration.posed
-        self._scheme = configuration.scheme
+        self._configuration = configuration
         self._rows: dict[int, dict[str, Any]] = {}
         self.eps = round(math.log(self._row(_LOOSEST - 2 * DECADE)["eps"], RUNG))
         self.start = min(_LOOSEST - 2 * DECADE, self.eps + _START * DECADE)
@@ -73,12 +72,12 @@ class _Ladder:
         looser = self._rows.get(rung + DECADE)
         if looser and self._row(rung)["accepted"] >= _CRAWLING * looser["accepted"]:
             return True
-        floor = harness.observed_floor(self.frame())
+        floor = harness.observed_floor(pd.DataFrame(self.rows()))
         return floor is not None and floor >= self._configuration.unit * RUNG ** (rung + _PAST)
 
     def find_wall(self, rung: int) -> None:
         """Go down to the first run that fails, and on for two decades to see whether one stalls."""
-        plateau = harness.observed_floor(self.frame())
+        plateau = harness.observed_floor(pd.DataFrame(self.rows()))
         # A stall that is more than two decades below the plateau is not the floor.
         if plateau and self.goes_on(
             math.floor(math.log(plateau / self._configuration.unit, RUNG)) - 2 * DECADE
@@ -91,20 +90,14 @@ class _Ladder:
             if self._row(rung - below)["outcome"] == "stalled":
                 return
 
-    def frame(self) -> pd.DataFrame:
-        return pd.DataFrame([self._rows[rung] for rung in sorted(self._rows, reverse=True)])
+    def rows(self) -> list[dict[str, Any]]:
+        return [self._rows[rung] for rung in sorted(self._rows, reverse=True)]
 
     def _row(self, rung: int) -> dict[str, Any]:
         if rung not in self._rows:
             configuration = self._configuration
-            run = harness.run(
-                self._scheme,
-                self._problem,
-                **configuration.tolerances(configuration.unit * RUNG**rung),
-                **configuration.arithmetic,
-                record="end",
-                max_steps=MAX_STEPS,
-            )
+            tolerances = configuration.tolerances(configuration.unit * RUNG**rung)
+            run = configuration.run(**tolerances, max_steps=MAX_STEPS)
             self._rows[rung] = {"tol": run.settings.tolerance} | {
                 name: getattr(run, name) for name in _COLUMNS
             }

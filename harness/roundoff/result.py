@@ -10,10 +10,9 @@ import numpy as np
 from harness.arithmetic.base import to_floats
 from harness.errors import InputError
 from harness.integration.integrator import Integrator
-from harness.integration.settings import Settings
 from harness.integration.stagnation import Stagnation
 from harness.integration.steps import Outcome
-from harness.methods.scheme import Scheme
+from harness.prediction.result import Prediction
 from harness.problems.derived import detached
 from harness.problems.problem import Problem
 from harness.roundoff.factors import factors_of
@@ -26,10 +25,6 @@ from harness.roundoff.spilling_table import SpillingTable
 if TYPE_CHECKING:
     import pandas as pd
 
-    # Importing these loads SciPy, which takes longer than a short run.
-    from harness.prediction.floor import Floor
-    from harness.prediction.roundoff import RoundoffPrediction
-
 # The attributes of a run that its summary holds.
 SUMMARY_FIELDS = (
     *("outcome", "t", "accepted", "rejected", "evaluations", "iterations"),
@@ -41,11 +36,12 @@ SUMMARY_FIELDS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Run:
+class Run(Prediction):
     """A working run and what its reference showed. Errors are in the maximum norm at the time `t` reached.
 
     An error has at least six right digits. Otherwise it is rounded to those it has, or None, and `notes`
-    says why. As vectors, the global error is the sum of the other three.
+    says why. As vectors, the global error is the sum of the other three. A run has the attributes of its
+    `Prediction` too.
 
     Attributes:
         y: The working state, rounded to float64 if it is wider; `y_decimal` has all its digits.
@@ -62,9 +58,6 @@ class Run:
         bound_holds: Whether the `linear_bound` column of `steps` is a theorem, and not just a guide.
     """
 
-    scheme: Scheme
-    problem: Problem
-    settings: Settings
     outcome: Outcome
     message: str
     t: float
@@ -100,55 +93,6 @@ class Run:
     def stages(self) -> "pd.DataFrame":
         """A row for every line of every step tried; empty unless stages were recorded."""
         return self.records["stages"].frame()
-
-    @cached_property
-    def prediction(self) -> "Floor":
-        """What the roundoff model predicts without seeing the run. It is computed when first read."""
-        from harness.prediction.floor import predict_floor
-
-        return predict_floor(self.scheme, detached(self.problem), self.settings)
-
-    @cached_property
-    def roundoff_prediction(self) -> "RoundoffPrediction":
-        """The roundoff error that the model predicts along the run. It is computed when first read."""
-        from harness.prediction.roundoff import predict_roundoff
-
-        return predict_roundoff(self.scheme, detached(self.problem), self.settings)
-
-    @property
-    def predicted_roundoff(self) -> float | None:
-        """The root mean square of the final roundoff error, over runs that differ only by chance."""
-        return self.roundoff_prediction.rms
-
-    @property
-    def predicted_floor(self) -> float | None:
-        """The tolerance below which the run is predicted to stall or to stop gaining accuracy."""
-        return self.prediction.tolerance
-
-    @property
-    def predicted_stall(self) -> float | None:
-        """The tolerance below which it is predicted to stall; None if it would only slow down."""
-        return self.prediction.stall
-
-    @property
-    def predicted_plateau(self) -> float | None:
-        """The tolerance below which roundoff is predicted to exceed truncation."""
-        return self.prediction.plateau
-
-    @property
-    def predicted_least_error(self) -> float | None:
-        """The least global error that the method is predicted to reach, at any tolerance."""
-        return self.prediction.least_error
-
-    @property
-    def predicted_best_tol(self) -> float | None:
-        """The loosest tolerance that is predicted to come within a factor of 2 of that error."""
-        return self.prediction.best_tolerance
-
-    @property
-    def predicted_steps(self) -> float | None:
-        """The accepted steps predicted at this run's tolerance."""
-        return self.prediction.steps
 
     def integrator(self, problem: Problem | None = None, keep_lines: bool = False) -> Integrator:
         """An integrator that will repeat the working run, or run another problem with the same settings."""

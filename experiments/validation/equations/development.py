@@ -29,6 +29,25 @@ def short_robertson() -> Equation:
     return f, 0.5, [1.0, 0.0, 0.0]
 
 
+def enzyme() -> Equation:
+    def f(t: float, y: Any) -> Any:
+        binding = 120 * y[0] * (0.1 - y[1]) - 40 * y[1]
+        return [-binding, binding - 5 * y[1], 5 * y[1]]
+
+    return f, 4, [2.0, 0.0, 0.0]
+
+
+def flame() -> Equation:
+    return lambda t, y: [y[0] ** 2 - y[0] ** 3], 400, [0.01]
+
+
+def dc_motor() -> Equation:
+    def f(t: float, y: Any) -> Any:
+        return [(12 * np.sin(3 * t) - 2 * y[0] - 0.1 * y[1]) / 0.005, 10 * y[0] - 0.3 * y[1]]
+
+    return f, 2, [0.0, 0.0]
+
+
 def fisher(n: int) -> Equation:
     x = np.linspace(-1, 1, n) * n / 8
     return lambda t, u: 16 * second_difference(u, u[0], u[-1]) + u * (1 - u), 4, 1 / (1 + np.exp(x))
@@ -63,5 +82,5 @@ def inflow(n: int) -> Equation:
 
 
 SMALL = ()
-STIFF = (kaps, stiff_tracking, short_robertson)
+STIFF = (kaps, stiff_tracking, short_robertson, enzyme, flame, dc_motor)
 LARGE = (fisher, reaction_diffusion, burgers, fpu_chain, inflow)

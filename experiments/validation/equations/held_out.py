@@ -74,23 +74,26 @@ def radiative_cooling() -> Equation:
     return lambda t, y: [-2.2e-12 * (y[0] ** 4 - 300.0**4)], 480, [1200.0]
 
 
-def enzyme() -> Equation:
+def davis_skodje() -> Equation:
     def f(t: float, y: Any) -> Any:
-        binding = 120 * y[0] * (0.1 - y[1]) - 40 * y[1]
-        return [-binding, binding - 5 * y[1], 5 * y[1]]
+        return [-y[0], -250 * y[1] + (249 * y[0] + 250 * y[0] ** 2) / (1 + y[0]) ** 2]
 
-    return f, 4, [2.0, 0.0, 0.0]
-
-
-def flame() -> Equation:
-    return lambda t, y: [y[0] ** 2 - y[0] ** 3], 400, [0.01]
+    return f, 3, [4.0, 0.3]
 
 
-def dc_motor() -> Equation:
+def stirred_tank() -> Equation:
     def f(t: float, y: Any) -> Any:
-        return [(12 * np.sin(3 * t) - 2 * y[0] - 0.1 * y[1]) / 0.005, 10 * y[0] - 0.3 * y[1]]
+        rate = 0.12 * (1 - y[0]) * np.exp(y[1])
+        return [rate - y[0], 10 * rate - 1.5 * y[1]]
 
-    return f, 2, [0.0, 0.0]
+    return f, 9, [0.0, 0.0]
+
+
+def rectifier() -> Equation:
+    def f(t: float, v: Any) -> Any:
+        return [100 * np.log(1 + np.exp(4 * (2 * np.sin(2 * t) - v[0]))) - 0.7 * v[0]]
+
+    return f, 7, [0.0]
 
 
 def gray_scott(n: int) -> Equation:
@@ -144,5 +147,5 @@ SMALL = (
     *(pendulum, seir, fitzhugh_nagumo, rossler, brusselator, mathieu, airy, rabi, gompertz),
     *(repressilator, replicator, swinging_spring, radiative_cooling),
 )
-STIFF = (enzyme, flame, dc_motor)
+STIFF = (davis_skodje, stirred_tank, rectifier)
 LARGE = (gray_scott, sine_gordon, lorenz96, porous_medium, car_following, becker_doring)
