@@ -1,6 +1,6 @@
 """The linearised scheme: how perturbations of a step's values propagate to its result."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -35,9 +35,19 @@ class TangentStep:
         return changes[program.result], carry if program.carry_out is None else changes[program.carry_out]
 
     def all_changes(
-        self, h: float, derivatives: Sequence[Derivative], u: Floats, carry: Floats, planted: Planted
+        self,
+        h: float,
+        derivatives: Sequence[Derivative],
+        u: Floats,
+        carry: Floats,
+        planted: Planted,
+        after_solve: Mapping[int, Floats] | None = None,
     ) -> list[Floats]:
-        """The perturbation of every value, by its index. That of `error` is before any filter."""
+        """The perturbation of every value, by its index. That of `error` is before any filter.
+
+        What is planted in an implicit stage is a residual of its equation. `after_solve` is added to the
+        stage itself.
+        """
         program, changes = self._program, [u] * len(self._program.values)
         derivative = dict(zip(sorted(program.evaluations), derivatives, strict=True))
 
@@ -62,7 +72,7 @@ class TangentStep:
                     update(m)
                 stages = _solved(block, h, derivative, np.stack([changes[m] for m in solved], axis=1))
                 for i, m in enumerate(solved):
-                    changes[m] = stages[:, i]
+                    changes[m] = stages[:, i] + (after_solve[m] if after_solve else 0.0)
             if j not in solved:
                 update(j)
         return changes

@@ -2,11 +2,13 @@
 
 from contextlib import suppress
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
-from harness.arithmetic.base import Arithmetic, Floats
+from harness.arithmetic.base import Arithmetic, Floats, State, to_floats
 from harness.arithmetic.systems import FLOAT64, Mpfr
+from harness.integration.jacobian import MAX_DENSE_SIZE
 from harness.integration.norms import difference
 from harness.integration.settings import Settings
 from harness.integration.stepper import Stepper
@@ -20,6 +22,29 @@ _GUARD_BITS = 40
 _LEAST_SAMPLES, _MOST_SAMPLES, _CHEAP_NUMBERS = 2, 8, 3_000
 
 
+class SlopeError(NamedTuple):
+    """The rounding error of f near each of k points, in units of ε.
+
+    One rounded term often enters several components, as a reaction's rate does. Their errors then cancel
+    in a conserved sum, which independent ones would not.
+
+    Attributes:
+        bias: Shape (k, n).
+        joint: Shape (m, k, n). Each of the m is multiplied by one standard normal number per point.
+        separate: The standard deviation of the rest, which is independent between components; shape (k, n).
+    """
+
+    bias: Floats
+    joint: Floats
+    separate: Floats
+
+    def samples(self, generator: np.random.Generator, count: int) -> Floats:
+        """Errors less their bias, shape (count, k, n)."""
+        factors = generator.standard_normal((count, *self.joint.shape[:2]))
+        rest = self.separate * generator.standard_normal((count, *self.separate.shape))
+        return np.asarray(np.einsum("smk,mkn->skn", factors, self.joint) + rest)
+
+
 class SlopeRounding:
     """Samples the rounding error of f against a wider arithmetic."""
 
@@ -29,11 +54,8 @@ class SlopeRounding:
         self._working = Stepper(scheme, problem, working, operations=settings.operations)
         self._wide = Stepper(scheme, problem, wide)
 
-    def near(self, t: Floats, y: Floats, one_rounding: Floats) -> tuple[Floats, Floats]:
-        """The bias and the variance of f's error near each of k points, in units of ε; shapes (k, n).
-
-        `one_rounding` is the variance of a correctly rounded f, which is assumed where none can be measured.
-        """
+    def near(self, t: Floats, y: Floats, one_rounding: Floats) -> SlopeError:
+        """`one_rounding` is the variance of a correctly rounded f, assumed where none can be measured."""
         count = min(_MOST_SAMPLES, max(_LEAST_SAMPLES, _CHEAP_NUMBERS // y.size))
         errors = np.array([[*map(self._error, t.tolist(), y, [j + 1] * len(t))] for j in range(count)])
         known, eps = np.isfinite(errors).all(axis=0), self._working.arithmetic.eps
@@ -44,7 +66,18 @@ class SlopeRounding:
         genuine = 1 - variance.sum(axis=axis) / count / (mean**2).sum(axis=axis)
         # A black box runs in float64 in both arithmetics, so one rounding of its result is assumed.
         assumed = one_rounding * np.square(FLOAT64.eps / eps) if self._working.problem.black_box else 0.0
-        return mean * np.sqrt(np.fmax(genuine, 0.0)), np.where(known, variance, one_rounding) + assumed
+        joint, separate = (errors - mean) / np.sqrt(count - 1), np.where(known, 0.0, one_rounding) + assumed
+        if y.shape[1] > MAX_DENSE_SIZE:
+            # So few samples would confine the error of a large system to a few of its modes.
+            joint, separate = joint[:0], separate + variance
+        return SlopeError(mean * np.sqrt(np.fmax(genuine, 0.0)), joint, np.sqrt(separate))
+
+    def exact(self, t: Fraction, state: State) -> Floats:
+        """f in the wider arithmetic; NaN outside its domain."""
+        wide = self._wide.arithmetic
+        with suppress(*RHS_FAILURES), wide.active():
+            return to_floats(self._wide.f(wide.number(t), self._wide.state(state)))
+        return np.full(len(state), np.nan)
 
     def _error(self, t: float, y: Floats, sample: int) -> Floats:
         narrow, wide = self._working.arithmetic, self._wide.arithmetic

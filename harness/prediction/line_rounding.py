@@ -17,9 +17,9 @@ from harness.methods.scheme import Scheme
 # and the logarithm of the significand m is uniform on [1, 2), so the mean of 1/m² is 3/(8 ln 2).
 ROUNDING = math.sqrt(3 / (8 * math.log(2)) / 12)
 # Stochastic rounding errs by x or x − 1 ulp with probability 1 − x or x: a mean square of 1/6, against 1/12.
-_VARIANCE = {"nearest": ROUNDING**2, "stochastic": 2 * ROUNDING**2}
+VARIANCE = {"nearest": ROUNDING**2, "stochastic": 2 * ROUNDING**2}
 # Directed rounding has a bias that depends on the sign of every intermediate value, and is not modelled.
-MODELLED_ROUNDINGS = tuple(_VARIANCE)
+MODELLED_ROUNDINGS = tuple(VARIANCE)
 
 # Multiples of u, h·y' and h²·y''. A slope counts as h times itself.
 Size = tuple[float, float, float]
@@ -63,7 +63,7 @@ def line_rounding(scheme: Scheme, arithmetic: Arithmetic, rounding: str = "neare
     if estimate is not None:
         # Error weights that were given to a few digits miss a sum of zero, and act as rounded ones do.
         table[estimate, 1, 1] += float(values[estimate].c) / arithmetic.eps
-    return LineRounding(_VARIANCE[rounding] * table[:, 0], table[:, 1])
+    return LineRounding(VARIANCE[rounding] * table[:, 0], table[:, 1])
 
 
 class _Part(NamedTuple):

@@ -74,9 +74,9 @@ class AdaptiveModel:
             persistent *= (self.stall or 0.0) * norm.target / (eps * persistent.max())
             if self.stall is None:
                 self._in_estimate[0][:] = 0.0
-        variance = np.maximum(model.result.total.at(pilot.h)[1], (ROUNDING * pilot.y) ** 2)
+        deviation = np.maximum(model.result.total.at(pilot.h)[1].std(axis=0), ROUNDING * np.abs(pilot.y))
         in_estimate = self._in_estimate[0][1] * pilot.h
-        self._one_step = if_positive(eps * np.maximum(norm.of(np.sqrt(variance)), in_estimate).max())
+        self._one_step = if_positive(eps * np.maximum(norm.of(deviation), in_estimate).max())
         self.step_sizes = None
         if pilot.covers_span and self._one_step is not None:
             self.step_sizes = StepSizeModel(scheme, model, norm, settings, self._one_step)

@@ -8,7 +8,7 @@ from harness.integration.norms import ErrorNorm, magnitudes
 from harness.integration.settings import Settings
 from harness.methods.scheme import Scheme
 from harness.prediction.pilot_solve import PilotSolve
-from harness.prediction.step_noise import StepNoise, normal_draws
+from harness.prediction.step_noise import StepNoise
 
 
 class PilotNorm:
@@ -19,7 +19,7 @@ class PilotNorm:
     """
 
     def __init__(self, scheme: Scheme, pilot: PilotSolve, settings: Settings) -> None:
-        self._norm, self._size = ErrorNorm(pilot.problem, settings), pilot.problem.size
+        self._norm = ErrorNorm(pilot.problem, settings)
         self._has_coarse = scheme.program.coarse_error is not None
         self.error_order = error_order(scheme)
         self.target = SAFETY**self.error_order
@@ -41,6 +41,5 @@ class PilotNorm:
 
         It is the mean that matters, since the controller multiplies the step by a power of each estimate.
         """
-        draws = normal_draws(self._size)[:, None, :]
-        pairs = zip(noise.mean, noise.variance, strict=True)
-        return np.array([np.exp(np.log(self.of(m + np.sqrt(v) * draws)).mean(axis=0)) for m, v in pairs])
+        pairs = zip(noise.mean, noise.scatter, strict=True)
+        return np.array([np.exp(np.log(self.of(mean + scatter)).mean(axis=0)) for mean, scatter in pairs])

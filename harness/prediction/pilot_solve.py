@@ -76,25 +76,13 @@ class PilotSolve:
     def reaches_end(self) -> bool:
         return bool(self.t[-1] == float(self.problem.t_span[1]))
 
-    def times_jacobian(self, vectors: Floats, power: int = 1) -> Floats:
-        """J·v at each point, for v of shape (..., k, n). With `power=2`, J is squared entry by entry."""
-        if isinstance(self.jacobians, np.ndarray):
-            return np.asarray(np.einsum("kij,...kj->...ki", self.jacobians**power, vectors))
-        images = [(J**power @ vectors[..., k, :].T).T for k, J in enumerate(self.jacobians)]
-        return np.stack(images, axis=-2)
-
-    def variance_in_f(self, variances: Floats) -> Floats:
-        """The variances that independent errors in y cause in f."""
-        return self.times_jacobian(variances, power=2)
+    def times_jacobian(self, vectors: Floats) -> Floats:
+        """J·v at each point, for v of shape (k, n) or (samples, k, n)."""
+        return np.stack([(J @ vectors[..., k, :].T).T for k, J in enumerate(self.jacobians)], axis=-2)
 
     def propagate(self, changes: Floats) -> Floats:
-        """The change in the final state, given a change in y at each point: (k, n) to (m,)."""
-        return np.asarray(np.einsum("kij,kj->i", self.propagators, changes))
-
-    def propagate_noise(self, variances: Floats, draws: Floats) -> Floats:
-        """Samples of the final error, given variances (k, n) and standard normal numbers (samples, m)."""
-        factors = (self.propagators * np.sqrt(variances)[:, None, :]).transpose(0, 2, 1)
-        return np.asarray(draws @ np.linalg.qr(factors.reshape(-1, draws.shape[1]), mode="r"))
+        """The change in the final state, given a change in y at each point: (..., k, n) to (..., m)."""
+        return np.tensordot(changes, self.propagators, ([-2, -1], [0, 2]))
 
 
 def pilot_solve(problem: Problem) -> PilotSolve:

@@ -15,10 +15,7 @@ from harness.methods.sensitivity import backward_sweep
 from harness.prediction.f_rounding import SlopeRounding, initial_rounding
 from harness.prediction.line_rounding import ROUNDING, line_rounding
 from harness.prediction.pilot_solve import PilotSolve
-from harness.prediction.step_noise import StepNoise, gains, normal_draws, step_noise, unavoidable_noise
-
-# They give a root mean square to about 6%.
-_SAMPLES = 128
+from harness.prediction.step_noise import StepNoise, gains, sources, step_noise, unavoidable_noise
 
 
 class OutputNoise(NamedTuple):
@@ -39,14 +36,14 @@ class RoundoffModel:
     def __init__(self, scheme: Scheme, pilot: PilotSolve, settings: Settings, h: Floats) -> None:
         working = settings.working
         self.pilot, self._eps, self._program = pilot, working.eps, scheme.program
-        self._draws = normal_draws(pilot.propagators.shape[1])
         self._z = h[:, None] * pilot.eigenvalues
         self._lines = line_rounding(scheme, working, settings.rounding)
-        in_f = SlopeRounding(scheme, pilot.problem, settings)
-        bias, self._in_f = in_f.near(pilot.t, pilot.y, (ROUNDING * pilot.taylor[1]) ** 2)
+        one_rounding = (ROUNDING * pilot.taylor[1]) ** 2
+        in_f = SlopeRounding(scheme, pilot.problem, settings).near(pilot.t, pilot.y, one_rounding)
+        self._drawn = sources(pilot, in_f)
         self._initial = initial_rounding(pilot.problem, working)
         # The error per unit of time from rounded constants in f, and from a rounded fixed step size.
-        self._drift = pilot.direction * (bias + _rounded_step(pilot, settings) * pilot.taylor[1])
+        self._drift = pilot.direction * (in_f.bias + _rounded_step(pilot, settings) * pilot.taylor[1])
         self._fixed = pilot.propagators[0] @ self._initial + pilot.propagate(
             pilot.weights[:, None] * self._drift
         )
@@ -57,50 +54,53 @@ class RoundoffModel:
     def error_in(self, output: int) -> OutputNoise:
         gain = gains(self._program, output, self._z)
         return OutputNoise(
-            step_noise(self._program, self._lines, gain, self.pilot, self._in_f),
-            unavoidable_noise(self._program, gain, self.pilot, self._in_f),
+            step_noise(self._program, self._lines, gain, self.pilot, self._drawn),
+            unavoidable_noise(self._program, gain, self._drawn),
         )
 
     def roundoff_error(self, h: Floats, noise: StepNoise) -> float:
         """The geometric mean of the error at the end. Over the steps, means add up and so do variances."""
-        pilot, (mean, variance) = self.pilot, noise.at(h)
+        pilot, (mean, scatter) = self.pilot, noise.at(h)
         count = (pilot.weights / h)[:, None]
-        variance, last = count * variance, variance[-1]
-        variance[-1] = np.maximum(variance[-1], _last_step(last, pilot.y[-1]))
-        return self._eps * self.typical_error(self._fixed + pilot.propagate(count * mean), variance)
+        made = count * mean + np.sqrt(count) * scatter
+        made[:, -1] += self._rest_of_step(scatter, count[-1], -1)
+        return self._eps * self._typical(self._fixed + pilot.propagate(made))
 
-    def typical_error(self, at_end: Floats, variance: Floats) -> float:
-        """The geometric mean of the norm of an error at the end plus independent errors from each point."""
-        errors = at_end + self.pilot.propagate_noise(variance, self._draws)
-        return float(np.exp(np.log(max_norm(self.pilot.problem, errors)).mean()))
+    def typical_error(self, mean: Floats, deviation: Floats) -> float:
+        """The geometric mean of the error at the end, given independent errors at each point, (k, n)."""
+        return self._typical(self.pilot.propagate(mean + deviation * self._drawn.unit))
 
     def rms_in_time(self, h: Floats) -> Floats:
         """The root mean square of the error at each point of a small problem, from samples of it."""
-        pilot, (mean, variance) = self.pilot, self.result.total.at(h)
+        pilot, (mean, scatter) = self.pilot, self.result.total.at(h)
         assert pilot.flows is not None
-        generator, shape = np.random.default_rng(0), (_SAMPLES, pilot.problem.size)
         # The errors made between two points are added at those points, half at each.
         halves = np.abs(np.diff(pilot.t)) / 2
 
-        def made(k: int, time: float) -> Floats:
-            noise = np.sqrt(time / h[k] * variance[k]) * generator.standard_normal(shape)
-            return np.asarray(time * (self._drift[k] + mean[k] / h[k]) + noise)
+        def made(k: int, time: float, samples: Floats) -> Floats:
+            return np.asarray(time * (self._drift[k] + mean[k] / h[k]) + np.sqrt(time / h[k]) * samples)
 
-        errors = np.broadcast_to(self._initial, shape)
-        samples = [errors]
+        errors = np.broadcast_to(self._initial, scatter[:, 0].shape)
+        found = [errors]
         for k, (flow, half) in enumerate(zip(pilot.flows, halves, strict=True), 1):
-            errors = (errors + made(k - 1, half)) @ flow.T + made(k, half)
-            # However the earlier errors have decayed, those of the step that ends here are whole.
-            missing = np.maximum(_last_step(variance[k], pilot.y[k]) - half / h[k] * variance[k], 0.0)
-            samples.append(errors + np.sqrt(missing) * generator.standard_normal(shape))
-        return np.asarray(
-            self._eps * np.sqrt(np.mean(max_norm(pilot.problem, np.array(samples)) ** 2, axis=1))
-        )
+            # A point's two halves take its samples in different orders, and so are independent.
+            errors = errors + made(k - 1, half, np.roll(scatter[:, k - 1], 1, axis=0))
+            errors = errors @ flow.T + made(k, half, scatter[:, k])
+            found.append(errors + self._rest_of_step(scatter, half / h[k], k))
+        return np.asarray(self._eps * np.sqrt(np.mean(max_norm(pilot.problem, np.array(found)) ** 2, axis=1)))
 
+    def _rest_of_step(self, scatter: Floats, counted: float | Floats, k: int) -> Floats:
+        """Samples of what is missing if only the share `counted` of the step that ends at point k is.
 
-def _last_step(variance: Floats, y: Floats) -> Floats:
-    """Even a compensated form rounds its result once."""
-    return np.maximum(variance, (ROUNDING * y) ** 2)
+        However the earlier errors have decayed, that step's are whole. Even a compensated form rounds its
+        result once.
+        """
+        variance = np.mean(scatter[:, k] ** 2, axis=0)
+        missing = np.maximum(variance, (ROUNDING * self.pilot.y[k]) ** 2) - counted * variance
+        return np.asarray(np.sqrt(np.maximum(missing, 0.0)) * self._drawn.unit[:, k])
+
+    def _typical(self, errors: Floats) -> float:
+        return float(np.exp(np.log(max_norm(self.pilot.problem, errors)).mean()))
 
 
 def _rounded_step(pilot: PilotSolve, settings: Settings) -> float:

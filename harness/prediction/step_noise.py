@@ -8,6 +8,7 @@ import numpy as np
 from harness.arithmetic.base import Array, Floats
 from harness.methods.program import Program
 from harness.methods.sensitivity import backward_sweep
+from harness.prediction.f_rounding import SlopeError
 from harness.prediction.line_rounding import ROUNDING, LineRounding
 from harness.prediction.pilot_solve import PilotSolve
 
@@ -16,27 +17,64 @@ POWERS = 4
 _LEAST_Z = 1e-4
 # Normal numbers drawn for a typical size, which they fix to about 5%.
 _DRAWS = 512
+# Samples of a step's error. They fix the size of a single mode to between 13% and 4%, and there are as
+# many as fit in so many numbers.
+_LEAST_SAMPLES, _MOST_SAMPLES, _NUMBERS = 32, 256, 50_000
 
 
 @dataclass(frozen=True, eq=False)
 class StepNoise:
-    """An error in units of ε, with mean Σ mean[p]·h**p and variance Σ variance[p]·h**2p.
+    """An error in units of ε: Σ (mean[p] + scatter[p, i])·h**p in sample i, for a step of length h > 0.
 
-    Both arrays have shape (POWERS, points, n). h is the step's length, without its sign.
+    Samples keep the correlation between components, which decides how much of the error the problem damps.
+
+    Attributes:
+        mean, scatter: Shapes (POWERS, points, n) and (POWERS, samples, points, n).
     """
 
     mean: Floats
-    variance: Floats
+    scatter: Floats
 
     def at(self, h: Floats) -> tuple[Floats, Floats]:
-        """The mean and the variance, given a step for each point."""
+        """The mean and the scatter, given a step for each point."""
         powers = h ** np.arange(POWERS)[:, None]
-        return np.einsum("pk,pkn->kn", powers, self.mean), np.einsum("pk,pkn->kn", powers**2, self.variance)
+        return np.einsum("pk,pkn->kn", powers, self.mean), np.einsum("pk,pskn->skn", powers, self.scatter)
 
 
 def normal_draws(size: int) -> Floats:
     """Rows of standard normal numbers, the same every time."""
     return np.random.default_rng(0).standard_normal((max(1, _DRAWS // size), size))
+
+
+class Sources(NamedTuple):
+    """Samples of the errors that a step makes, each of shape (samples, points, n), before Q scales them.
+
+    Attributes:
+        direct: Errors as large as y, y' and y''.
+        through_f: What other such errors change in f.
+        in_f, in_f_through_f: The rounding of f, and what another such error changes in f.
+        unit: Standard normal numbers.
+    """
+
+    direct: Floats
+    through_f: Floats
+    in_f: Floats
+    in_f_through_f: Floats
+    unit: Floats
+
+
+def sources(pilot: PilotSolve, in_f: SlopeError) -> Sources:
+    generator = np.random.default_rng(0)
+    count = int(np.clip(_NUMBERS // pilot.y.size, _LEAST_SAMPLES, _MOST_SAMPLES))
+    normal = generator.standard_normal((7, count, *pilot.y.shape))
+    sizes = pilot.taylor[:, None]
+    return Sources(
+        sizes * normal[:3],
+        np.array([*map(pilot.times_jacobian, sizes * normal[3:6])]),
+        in_f.samples(generator, count),
+        pilot.times_jacobian(in_f.samples(generator, count)),
+        normal[6],
+    )
 
 
 class Gains(NamedTuple):
@@ -75,40 +113,41 @@ def gains(program: Program, output: int, z: Array) -> Gains:
 
 
 def step_noise(
-    program: Program, lines: LineRounding, gain: Gains, pilot: PilotSolve, in_f: Floats
+    program: Program, lines: LineRounding, gain: Gains, pilot: PilotSolve, drawn: Sources
 ) -> StepNoise:
-    """The rounding of each line and slope, propagated to the output by its Q; `in_f` is f's variance."""
-    slopes = list(program.evaluations)
-    variance = _slope_variance(slopes, gain, pilot, in_f)
-    squares = pilot.taylor**2
-    variance[:3] += (lines.variance.T @ gain.direct)[:, :, None] * squares
-    variance[1:] += pilot.variance_in_f((lines.variance.T @ gain.through_f)[:, :, None] * squares)
-    mean = np.zeros_like(variance)
+    """The rounding of each line and slope, propagated to the output by its Q."""
+    scatter = _slope_scatter(list(program.evaluations), gain, drawn)
+    scatter[:3] += _deviation(lines.variance.T @ gain.direct) * drawn.direct
+    scatter[1:] += _deviation(lines.variance.T @ gain.through_f) * drawn.through_f
+    mean = np.zeros_like(scatter[:, 0])
     mean[:3] = (gain.at_origin @ lines.bias)[:, None, None] * pilot.taylor
     of_u, of_slope, _ = gain.slope @ lines.bias
     mean[1] += of_u * pilot.times_jacobian(pilot.y)
     # J·f is y'' if f does not depend on t.
     mean[2] += of_slope * pilot.taylor[2]
     mean[1] *= pilot.direction
-    return StepNoise(mean, variance)
+    return StepNoise(mean, scatter)
 
 
-def unavoidable_noise(program: Program, gain: Gains, pilot: PilotSolve, in_f: Floats) -> StepNoise:
+def unavoidable_noise(program: Program, gain: Gains, drawn: Sources) -> StepNoise:
     """Only the rounding inside f and of its arguments, which reaches the output by Q·β in every form."""
     slopes = list(program.evaluations)
-    variance = _slope_variance(slopes, gain, pilot, in_f)
+    scatter = _slope_scatter(slopes, gain, drawn)
     rounded = [j for j in slopes if program.values[j].argument]
-    variance[1] += gain.of_argument[rounded].sum(axis=0)[:, None] * pilot.variance_in_f(
-        (ROUNDING * pilot.y) ** 2
-    )
-    return StepNoise(np.zeros_like(variance), variance)
+    scatter[1] += ROUNDING * _deviation(gain.of_argument[rounded].sum(axis=0)) * drawn.through_f[0]
+    return StepNoise(np.zeros_like(scatter[:, 0]), scatter)
 
 
-def _slope_variance(slopes: list[int], gain: Gains, pilot: PilotSolve, of_slope: Floats) -> Floats:
-    variance = np.zeros((POWERS, *of_slope.shape))
-    variance[1] = gain.direct[slopes].sum(axis=0)[:, None] * of_slope
-    variance[2] = gain.through_f[slopes].sum(axis=0)[:, None] * pilot.variance_in_f(of_slope)
-    return variance
+def _slope_scatter(slopes: list[int], gain: Gains, drawn: Sources) -> Floats:
+    scatter = np.zeros((POWERS, *drawn.in_f.shape))
+    scatter[1] = _deviation(gain.direct[slopes].sum(axis=0)) * drawn.in_f
+    scatter[2] = _deviation(gain.through_f[slopes].sum(axis=0)) * drawn.in_f_through_f
+    return scatter
+
+
+def _deviation(variance: Floats) -> Floats:
+    """From a variance at each point, a factor for samples: (..., points) to (..., 1, points, 1)."""
+    return np.sqrt(variance)[..., None, :, None]
 
 
 def _swept(program: Program, output: int, z: Array) -> Array:

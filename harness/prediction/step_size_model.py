@@ -102,7 +102,7 @@ class StepSizeModel:
         pilot, constants = self._model.pilot, self._constants
         count = (pilot.weights / h)[:, None]
         local = ((h / constants.h) ** (self._order + 1))[:, None] * constants.error
-        error = self._model.typical_error(pilot.propagate(count * local), count * (_IRREGULAR * local) ** 2)
+        error = self._model.typical_error(count * local, np.sqrt(count) * _IRREGULAR * local)
         # Where stability sets the step, the fastest mode stays just below what the controller allows.
         is_stability_limited = h[-1] > 0.99 * self._model.stable_step[-1]
         allowed = self._norm.target * tolerance * float(self._norm.scale[-1].min())

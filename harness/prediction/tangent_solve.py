@@ -6,25 +6,26 @@ own, with no reference, and samples of the modelled rounding errors go through e
 Jacobian.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from harness.arithmetic.base import Floats, to_floats, to_fraction
+from harness.arithmetic.base import Floats, State, to_floats, to_fraction
 from harness.integration.auxiliary import bounded
 from harness.integration.integrator import Attempt, Integrator
 from harness.integration.jacobian import MAX_DENSE_SIZE, Jacobian
 from harness.integration.linearised import TangentStep
-from harness.integration.norms import max_norm
+from harness.integration.norms import difference, max_norm
 from harness.integration.settings import Settings
 from harness.integration.spectrum import eigenvalues
 from harness.integration.steps import Outcome
 from harness.methods.scheme import Scheme
-from harness.prediction.f_rounding import SlopeRounding, initial_rounding
-from harness.prediction.line_rounding import ROUNDING, line_rounding
+from harness.prediction.f_rounding import SlopeError, SlopeRounding, initial_rounding
+from harness.prediction.line_rounding import ROUNDING, VARIANCE, line_rounding
 from harness.prediction.roundoff_model import real_stability
 from harness.problems.derived import detached
 from harness.problems.problem import Problem
@@ -40,6 +41,8 @@ _F_SAMPLES = 8
 # solves at tolerances this far apart are averaged, while their stages stay under a limit: a second or two.
 _MOST_SOLVES, _NEARBY, _CHEAP_STAGES = 12, 0.013, 10_000
 _SPARE_DRAWS = 10_000
+# h·f counts as zero below this many ulps. The wider arithmetic leaves about 1e-6 of one.
+_NO_CHANGE = 1e-4
 
 
 class TangentSolve(NamedTuple):
@@ -106,9 +109,10 @@ class _ErrorSamples:
         self._jacobian, self._tangent = Jacobian(problem), TangentStep(self._program)
         self._lines = line_rounding(integrator.scheme, working, integrator.settings.rounding)
         self._in_f, self._f_sampled_at = SlopeRounding(integrator.scheme, problem, integrator.settings), -1.0
-        self._f_rounding = self._error[:1], self._error[:1]
+        self._f_rounding = SlopeError(self._error[:1], self._error[:0, None], self._error[:1])
         self._previous: tuple[Floats, float] | None = None
-        self._normal = _normal_arrays(self._error.shape, seed)
+        self._generator = np.random.default_rng(seed)
+        self._normal = _normal_arrays(self._error.shape, self._generator)
 
     def advance(self, attempt: Attempt) -> float:
         """Add one step's rounding, and return the root mean square of the error's maximum norm."""
@@ -119,9 +123,16 @@ class _ErrorSamples:
             self._jacobian.product(t + float(values[j].time) * h, to_floats(stages[values[j].argument or 0]))
             for j in sorted(program.evaluations)
         ]
-        bias, deviation = self._rounding(attempt)
-        planted = [[(slice(None), b + s * next(self._normal))] for b, s in zip(bias, deviation, strict=True)]
-        changes = self._tangent.all_changes(h, derivatives, self._error, self._carry, planted)
+        if self._ends_at_equilibrium(attempt):
+            # Nothing is left to chance: an exact step would only have damped the distance to that state.
+            self._error += (
+                difference(integrator.arithmetic, attempt.u_new, attempt.u) / integrator.arithmetic.eps
+            )
+            changes = self._tangent.all_changes(h, derivatives, self._error, self._carry, [()] * len(values))
+        else:
+            made, stored = self._rounding(attempt, stages)
+            planted = [[(slice(None), error)] for error in made]
+            changes = self._tangent.all_changes(h, derivatives, self._error, self._carry, planted, stored)
         shrink = np.ones(len(self._error))
         if self._error_norms(changes, attempt).max() > 1:
             # The controller would not have let a mode grow until it alone fails the tolerance.
@@ -136,6 +147,14 @@ class _ErrorSamples:
             np.sqrt(np.mean(max_norm(integrator.problem, self._error) ** 2))
         )
 
+    def _ends_at_equilibrium(self, attempt: Attempt) -> bool:
+        """Whether a step in which f is nearly linear ends on a zero of f that the format holds, such as 1."""
+        u, u_new, eps = to_floats(attempt.u), to_floats(attempt.u_new), self._integrator.arithmetic.eps
+        if not (np.abs(u_new - u) <= math.sqrt(eps) * np.abs(u)).all():
+            return False
+        change = float(attempt.length) * self._in_f.exact(self._integrator.time, attempt.u_new)
+        return bool((np.abs(change) <= _NO_CHANGE * eps * np.abs(u)).all())
+
     def _error_norms(self, changes: list[Floats], attempt: Attempt) -> Floats:
         """What each sample adds to the controller's error norm; 0 if stability cannot limit the step."""
         integrator, program = self._integrator, self._program
@@ -148,8 +167,8 @@ class _ErrorSamples:
         states = map(to_floats, (attempt.u, attempt.u_new))
         return np.asarray(integrator.controller.norm(eps * changes[program.error], coarse, *states))
 
-    def _rounding(self, attempt: Attempt) -> tuple[Floats, Floats]:
-        """The mean and the standard deviation of the error made in each value; shapes (values, n)."""
+    def _rounding(self, attempt: Attempt, values: Sequence[State]) -> tuple[list[Floats], dict[int, Floats]]:
+        """Samples of the error made in each value, and of that in storing each solved stage."""
         integrator, program, h = self._integrator, self._program, float(attempt.length)
         u, u_new = to_floats(attempt.u), to_floats(attempt.u_new)
         slope = (u_new - u) / h
@@ -164,15 +183,23 @@ class _ErrorSamples:
         per_slope = np.array([1 / h if value.is_slope else 1.0 for value in program.values])[:, None]
         bias, variance = bias * per_slope, variance * per_slope**2
         evaluations = list(program.evaluations)
-        bias[evaluations], variance[evaluations] = self._f_rounding
+        in_f = self._f_rounding
+        bias[evaluations], variance[evaluations] = in_f.bias, in_f.separate**2
         rounded_h = float((to_fraction(attempt.h) / attempt.length - 1) / Fraction(integrator.arithmetic.eps))
         bias[program.result] += rounded_h * taylor[1]
-        return bias, np.sqrt(variance)
+        made = [b + s * next(self._normal) for b, s in zip(bias, np.sqrt(variance), strict=True)]
+        for j in evaluations if len(in_f.joint) else ():
+            made[j] += self._generator.standard_normal((len(self._error), len(in_f.joint))) @ in_f.joint[:, 0]
+        # The solve damps the rounding of the stage equations, but not that of the last iterate itself.
+        one_rounding = math.sqrt(VARIANCE[integrator.settings.rounding])
+        solved = [j for block in program.blocks for j in block.stages]
+        stored = {j: one_rounding * to_floats(values[j]) * next(self._normal) for j in solved}
+        return made, stored
 
 
-def _normal_arrays(shape: tuple[int, ...], seed: int) -> Iterator[Floats]:
+def _normal_arrays(shape: tuple[int, ...], generator: np.random.Generator) -> Iterator[Floats]:
     """Arrays of standard normal numbers, cut from one long array at random offsets to save drawing them."""
-    generator, size = np.random.default_rng(seed), int(np.prod(shape))
+    size = int(np.prod(shape))
     pool = generator.standard_normal(size + _SPARE_DRAWS)
     while True:
         for offset in generator.integers(_SPARE_DRAWS, size=1024).tolist():
