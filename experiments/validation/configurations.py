@@ -120,7 +120,7 @@ class Configuration:
     @property
     def subtracts_states(self) -> bool:
         """Whether the estimate is a difference of rounded results, so that a stall must be looked for."""
-        return _is_family(self.method) and self.form in ("natural", "neville")
+        return (_is_family(self.method) or self.method in _IMPLICIT) and self.form in ("natural", "neville")
 
     @cached_property
     def scheme(self) -> harness.Scheme:

@@ -60,7 +60,7 @@ def predict_floor(method: MethodLike, problem: str | Path | Problem, settings: S
         model, h = fixed_step_model(scheme, pilot, settings)
         if (h > model.stable_step).all():
             return Floor(None, roundoff=math.inf)
-        total, least = (model.roundoff_error(h, noise) for noise in model.result)
+        total, least = model.roundoff_error(h), model.roundoff_error(h, unavoidable=True)
         return Floor(None, roundoff=if_positive(total), unavoidable_roundoff=if_positive(min(least, total)))
     adaptive, least_rtol = adaptive_model(scheme, pilot, settings), settings.least_rtol * bool(settings.rtol)
     tolerance = max(settings.tolerance, least_rtol)
@@ -68,7 +68,7 @@ def predict_floor(method: MethodLike, problem: str | Path | Problem, settings: S
     steps, roundoff, least = math.inf, math.nan, math.nan
     if adaptive.step_sizes is not None:
         lengths = adaptive.step_sizes_at(tolerance)
-        roundoff, least = map(adaptive.roundoff.roundoff_error, lengths, adaptive.roundoff.result)
+        roundoff, least = map(adaptive.roundoff.roundoff_error, lengths, (False, True))
         steps = math.inf if stalls else float(np.ceil(adaptive.step_sizes.count(lengths[0])))
     floor = floor_of(adaptive.stall, adaptive.plateau)
     return Floor(

@@ -53,7 +53,7 @@ def _pilot_of(key: _CacheKey) -> PilotSolve | None:
 def fixed_step_model(scheme: Scheme, pilot: PilotSolve, settings: Settings) -> tuple[RoundoffModel, Floats]:
     """The model, and the step size at each point."""
     h = np.full(len(pilot.t), pilot.span / (settings.steps or 1))
-    return RoundoffModel(scheme, pilot, settings, h), h
+    return RoundoffModel(scheme, pilot, settings), h
 
 
 class AdaptiveModel:
@@ -65,21 +65,32 @@ class AdaptiveModel:
 
     def __init__(self, scheme: Scheme, pilot: PilotSolve, settings: Settings) -> None:
         eps, norm = settings.working.eps, PilotNorm(scheme, pilot, settings)
-        self.roundoff = model = RoundoffModel(scheme, pilot, settings, pilot.h)
-        self._in_estimate = [norm.typical(noise) for noise in model.error_in(scheme.program.error or 0)]
-        persistent, self.stall = self._in_estimate[0][0], None
+        self.roundoff = model = RoundoffModel(scheme, pilot, settings)
+
+        def in_estimate_at(h: Floats) -> Floats:
+            return np.array(
+                [norm.typical(model.in_estimate(h, unavoidable)) for unavoidable in (False, True)]
+            )
+
+        in_estimate = in_estimate_at(pilot.h)
+        persistent, per_h, *_ = in_estimate[0]
+        self.stall = None
         if persistent.max() > 0:
             self.stall = stall_tolerance(scheme, pilot, norm, settings, int(persistent.argmax()))
-            # Scale the noise so that the predicted step size falls to zero at that same tolerance.
-            persistent *= (self.stall or 0.0) * norm.target / (eps * persistent.max())
-            if self.stall is None:
-                self._in_estimate[0][:] = 0.0
-        deviation = np.maximum(model.result.total.at(pilot.h)[1].std(axis=0), ROUNDING * np.abs(pilot.y))
-        in_estimate = self._in_estimate[0][1] * pilot.h
-        self._one_step = if_positive(eps * np.maximum(norm.of(deviation), in_estimate).max())
+        deviation = model.in_result(pilot.h).at(pilot.h)[1].std(axis=0)
+        in_result = norm.of(np.maximum(deviation, ROUNDING * np.abs(pilot.y)))
+        self._one_step = if_positive(eps * np.maximum(in_result, per_h * pilot.h).max())
         self.step_sizes = None
-        if pilot.covers_span and self._one_step is not None:
-            self.step_sizes = StepSizeModel(scheme, model, norm, settings, self._one_step)
+        if not pilot.covers_span or self._one_step is None:
+            return
+        self.step_sizes = StepSizeModel(scheme, model, norm, settings, self._one_step)
+        # Noise scales with h only while hλ is small. An implicit method damps that of longer steps.
+        self._in_estimate = np.fmin(in_estimate, in_estimate_at(self.step_sizes.trial_steps))
+        if self.stall is not None:
+            # Scale the noise so that the predicted step size falls to zero at that same tolerance.
+            self._in_estimate[0][0] = persistent * self.stall * norm.target / (eps * persistent.max())
+        elif persistent.max() > 0:
+            self._in_estimate[0][:] = 0.0
 
     def step_sizes_at(self, tolerance: float) -> list[Floats]:
         """h at each point: of the scheme as written, and if it had only the unavoidable rounding."""
@@ -90,7 +101,7 @@ class AdaptiveModel:
     def _sweeps(self) -> list[PredictedSweep]:
         if self.step_sizes is None:
             return []
-        return [*map(self.step_sizes.sweep, self.roundoff.result, self._in_estimate)]
+        return [*map(self.step_sizes.sweep, self._in_estimate, (False, True))]
 
     @cached_property
     def plateau(self) -> float | None:

@@ -3,7 +3,6 @@
 import math
 from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,25 +17,17 @@ from harness.prediction.pilot_solve import PilotSolve
 from harness.prediction.step_noise import StepNoise, gains, sources, step_noise, unavoidable_noise
 
 
-class OutputNoise(NamedTuple):
-    """The rounding error of one step in one output, and the part of it that no rewriting removes."""
-
-    total: StepNoise
-    unavoidable: StepNoise
-
-
 class RoundoffModel:
-    """Q is evaluated at the step sizes `h`, one per point, and scaled from there to others.
+    """A scheme's rounding errors along a pilot solve. Step sizes `h` are given for each of its points.
 
     Attributes:
         stable_step: The longest step at each point that the decaying modes allow.
         last_damping: The typical |P| of the fastest mode in the last step, which is cut to end the span.
     """
 
-    def __init__(self, scheme: Scheme, pilot: PilotSolve, settings: Settings, h: Floats) -> None:
+    def __init__(self, scheme: Scheme, pilot: PilotSolve, settings: Settings) -> None:
         working = settings.working
         self.pilot, self._eps, self._program = pilot, working.eps, scheme.program
-        self._z = h[:, None] * pilot.eigenvalues
         self._lines = line_rounding(scheme, working, settings.rounding)
         one_rounding = (ROUNDING * pilot.taylor[1]) ** 2
         in_f = SlopeRounding(scheme, pilot.problem, settings).near(pilot.t, pilot.y, one_rounding)
@@ -47,20 +38,19 @@ class RoundoffModel:
         self._fixed = pilot.propagators[0] @ self._initial + pilot.propagate(
             pilot.weights[:, None] * self._drift
         )
-        self.result = self.error_in(scheme.program.result)
         interval, self.last_damping = real_stability(scheme)
         self.stable_step = interval / np.abs(pilot.eigenvalues.real.min(axis=1).clip(max=0.0))
 
-    def error_in(self, output: int) -> OutputNoise:
-        gain = gains(self._program, output, self._z)
-        return OutputNoise(
-            step_noise(self._program, self._lines, gain, self.pilot, self._drawn),
-            unavoidable_noise(self._program, gain, self._drawn),
-        )
+    def in_result(self, h: Floats, unavoidable: bool = False) -> StepNoise:
+        """A step's rounding error, or the part of it that no rewriting removes. Q is evaluated at h."""
+        return self._error_in(self._program.result, h, unavoidable)
 
-    def roundoff_error(self, h: Floats, noise: StepNoise) -> float:
+    def in_estimate(self, h: Floats, unavoidable: bool = False) -> StepNoise:
+        return self._error_in(self._program.error or 0, h, unavoidable)
+
+    def roundoff_error(self, h: Floats, unavoidable: bool = False) -> float:
         """The geometric mean of the error at the end. Over the steps, means add up and so do variances."""
-        pilot, (mean, scatter) = self.pilot, noise.at(h)
+        pilot, (mean, scatter) = self.pilot, self.in_result(h, unavoidable).at(h)
         count = (pilot.weights / h)[:, None]
         made = count * mean + np.sqrt(count) * scatter
         made[:, -1] += self._rest_of_step(scatter, count[-1], -1)
@@ -72,7 +62,7 @@ class RoundoffModel:
 
     def rms_in_time(self, h: Floats) -> Floats:
         """The root mean square of the error at each point of a small problem, from samples of it."""
-        pilot, (mean, scatter) = self.pilot, self.result.total.at(h)
+        pilot, (mean, scatter) = self.pilot, self.in_result(h).at(h)
         assert pilot.flows is not None
         # The errors made between two points are added at those points, half at each.
         halves = np.abs(np.diff(pilot.t)) / 2
@@ -88,6 +78,12 @@ class RoundoffModel:
             errors = errors @ flow.T + made(k, half, scatter[:, k])
             found.append(errors + self._rest_of_step(scatter, half / h[k], k))
         return np.asarray(self._eps * np.sqrt(np.mean(max_norm(pilot.problem, np.array(found)) ** 2, axis=1)))
+
+    def _error_in(self, output: int, h: Floats, unavoidable: bool) -> StepNoise:
+        gain = gains(self._program, output, h[:, None] * self.pilot.eigenvalues)
+        if unavoidable:
+            return unavoidable_noise(self._program, gain, self._drawn)
+        return step_noise(self._program, self._lines, gain, self.pilot, self._drawn)
 
     def _rest_of_step(self, scatter: Floats, counted: float | Floats, k: int) -> Floats:
         """Samples of what is missing if only the share `counted` of the step that ends at point k is.

@@ -99,6 +99,8 @@ def gains(program: Program, output: int, z: Array) -> Gains:
     # A tiny imaginary step gives the derivative at 0 without cancellation.
     points = np.append(z.ravel(), 1e-20j)
     Q = _swept(program, output, points)
+    if output == program.error and program.error_filter is not None:
+        Q = Q / (1 - float(program.error_filter) * points)
     if output == program.result and program.carry is not None and program.carry_out is not None:
         # What is lost from u_new and kept in the carry comes back in the next step.
         Q = Q + Q[program.carry, -1].real * _swept(program, program.carry_out, points)
