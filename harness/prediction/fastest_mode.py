@@ -55,7 +55,6 @@ class FastestMode:
             accepted = (error_norm <= 1) & (left > 0)
             mode = np.where(accepted, result + self._rounding[k] * generator.standard_normal(k.shape), mode)
             left -= accepted * h
-            h *= np.clip(
-                SAFETY / error_norm ** (1 / self._norm.error_order), MIN_FACTOR, MAX_FACTOR["standard"]
-            )
+            factor = SAFETY / error_norm ** (1 / self._norm.error_order)
+            h *= factor.clip(MIN_FACTOR, MAX_FACTOR["standard"])
         return np.asarray(np.exp(np.log(np.abs(mode)).mean(axis=1)))

@@ -28,6 +28,8 @@ _FARTHEST, _STEEPEST = 100.0, 2.0
 _NEAR = 3.0
 _ROWS = 256
 
+_UNSTABLE = "steps past the stability limit would amplify it beyond the solution's size"
+
 
 @dataclass(frozen=True, eq=False)
 class RoundoffPrediction:
@@ -36,11 +38,13 @@ class RoundoffPrediction:
     Attributes:
         rms: At the end of the span; None if the run is not expected to get there, or nothing is predicted.
         elapsed, rms_in_time: Times since the start, and the prediction at each. They may end early.
+        reason: Why there is no `rms`, if the run is expected to end all the same.
     """
 
     rms: float | None
     elapsed: Floats
     rms_in_time: Floats
+    reason: str = ""
 
     def table(self) -> "pd.DataFrame | None":
         """The prediction in time, in at most a few hundred rows; None if there is none."""
@@ -72,7 +76,9 @@ def predict_roundoff(scheme: Scheme, problem: Problem, settings: Settings) -> Ro
         and (found := _by_flow(scheme, problem, settings)) is not None
     ):
         return found
-    elapsed, sizes, outcome, _ = tangent_solve(scheme, problem, settings)
+    elapsed, sizes, outcome, is_unstable = tangent_solve(scheme, problem, settings)
+    if is_unstable:
+        return RoundoffPrediction(None, elapsed, sizes, _UNSTABLE)
     if outcome is Outcome.INTERRUPTED:
         return _extrapolated(elapsed, sizes, abs(float(problem.t_span[1]) - float(problem.t_span[0])))
     finished = outcome is Outcome.COMPLETED

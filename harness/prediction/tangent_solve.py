@@ -6,72 +6,78 @@ own, with no reference, and samples of the modelled rounding errors go through e
 Jacobian.
 """
 
-import math
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from harness.arithmetic.base import Floats, State, to_floats, to_fraction
+from harness.arithmetic.base import Floats, to_floats
 from harness.integration.auxiliary import bounded
-from harness.integration.integrator import Attempt, Integrator
+from harness.integration.integrator import Integrator
 from harness.integration.jacobian import MAX_DENSE_SIZE, Jacobian
-from harness.integration.linearised import TangentStep
-from harness.integration.norms import difference, max_norm
 from harness.integration.settings import Settings
 from harness.integration.spectrum import eigenvalues
 from harness.integration.steps import Outcome
 from harness.methods.scheme import Scheme
-from harness.prediction.f_rounding import SlopeError, SlopeRounding, initial_rounding
-from harness.prediction.line_rounding import ROUNDING, VARIANCE, line_rounding
+from harness.prediction.error_samples import ErrorSamples
 from harness.prediction.roundoff_model import real_stability
 from harness.problems.derived import detached
 from harness.problems.problem import Problem
 
-# Samples of the error. In a large system each costs two values of f per stage, and 4 are enough: they give
-# the size of a single dominant mode within a factor of 2 nine times in ten, and there are usually many.
-_SAMPLES_IF_SMALL, _SAMPLES_IF_LARGE = 32, 4
 # Stages of all attempts, and those times the components: a few seconds.
 _MAX_STAGES, _MAX_WORK = 30_000, 10_000_000
-# The rounding inside f is sampled this often along the span, and in steps 1, 2, 4, 8 and so on.
-_F_SAMPLES = 8
 # Stability-limited steps differ by chance from one tolerance to the next, and so does what they amplify. So
 # solves at tolerances this far apart are averaged, while their stages stay under a limit: a second or two.
 _MOST_SOLVES, _NEARBY, _CHEAP_STAGES = 12, 0.013, 10_000
-_SPARE_DRAWS = 10_000
-# h·f counts as zero below this many ulps. The wider arithmetic leaves about 1e-6 of one.
-_NO_CHANGE = 1e-4
+# A bounded sample is a fair one while the working run's own roundoff drives the controller. The free ones
+# then exceed it by chance alone, and by this factor in one solve of fifty. If they do in most, truncation
+# drives the controller, which then keeps the working run stable but not its roundoff.
+_UNBOUNDED = 30.0
 
 
 class TangentSolve(NamedTuple):
-    """The time elapsed after each step, the root mean square of the error there, and how the solve ended."""
+    """The time elapsed after each step, the root mean square of the error there, and how the solve ended.
+
+    Attributes:
+        is_unstable: Whether unstable steps make the error larger than the solution.
+    """
 
     elapsed: Floats
     rms: Floats
     outcome: Outcome
-    is_stability_limited: bool = False
+    is_unstable: bool = False
+
+
+class _Solve(NamedTuple):
+    """`rms` has shape (2, steps): that of the bounded and of the free samples. `size` is the solution's."""
+
+    elapsed: Floats
+    rms: Floats
+    outcome: Outcome
+    size: float
+    is_stability_limited: bool
 
 
 def tangent_solve(scheme: Scheme, problem: Problem, settings: Settings) -> TangentSolve:
     """With adaptive steps, it is made at a tolerance near the run's own, or at several."""
-    solves: list[TangentSolve] = []
+    solves: list[_Solve] = []
     for seed in range(1, 1 + (1 if settings.steps else _MOST_SOLVES)):
         solve = _solve(scheme, detached(problem), _nearby(settings, 1 + _NEARBY * seed), seed)
         if solve.outcome is not Outcome.COMPLETED:
             if solves:
                 break
-            return solve
+            return TangentSolve(solve.elapsed, solve.rms[0], solve.outcome)
         solves.append(solve)
-        work = (
-            sum(len(one.rms) for one in solves) * scheme.stages * (1 + problem.size / MAX_DENSE_SIZE) ** 0.5
-        )
-        if work > _CHEAP_STAGES or not solves[0].is_stability_limited:
+        stages = sum(len(one.elapsed) for one in solves) * scheme.stages
+        if stages * (1 + problem.size / MAX_DENSE_SIZE) ** 0.5 > _CHEAP_STAGES:
+            break
+        if not solves[0].is_stability_limited:
             break
     elapsed = solves[0].elapsed
-    squares = [np.interp(elapsed, one.elapsed, one.rms) ** 2 for one in solves]
-    return TangentSolve(elapsed, np.sqrt(np.mean(squares, axis=0)), Outcome.COMPLETED)
+    is_free = not np.median([one.rms[1, -1] - _UNBOUNDED * one.rms[0, -1] for one in solves]) <= 0
+    squares = [np.interp(elapsed, one.elapsed, one.rms[int(is_free)]) ** 2 for one in solves]
+    rms = np.sqrt(np.mean(squares, axis=0))
+    return TangentSolve(elapsed, rms, Outcome.COMPLETED, is_free and not rms[-1] < solves[0].size)
 
 
 def _nearby(settings: Settings, factor: float) -> Settings:
@@ -82,125 +88,17 @@ def _nearby(settings: Settings, factor: float) -> Settings:
     return replace(settings, max_steps=None, **scaled)
 
 
-def _solve(scheme: Scheme, problem: Problem, settings: Settings, seed: int) -> TangentSolve:
+def _solve(scheme: Scheme, problem: Problem, settings: Settings, seed: int) -> _Solve:
     integrator = Integrator(scheme, problem, settings, keep_lines=True)
-    errors = _ErrorSamples(integrator, seed)
+    errors = ErrorSamples(integrator, seed)
     attempts = min(_MAX_STAGES, _MAX_WORK // problem.size) // scheme.stages
-    elapsed, sizes = [], []
+    elapsed, sizes, largest = [], [], 0.0
     for attempt in bounded(integrator, attempts):
         if attempt.accepted:
             elapsed.append(abs(float(integrator.time - integrator.start)))
             sizes.append(errors.advance(attempt))
+            largest = max(largest, np.abs(to_floats(attempt.u_new)).max())
     radius = np.abs(eigenvalues(Jacobian(problem), np.array([integrator.t]), to_floats(integrator.u)[None]))
     longest = np.diff([0.0, *elapsed])[len(elapsed) // 2 :].max(initial=0.0)
     is_limited = longest * radius.max() > real_stability(scheme)[0] / 2
-    return TangentSolve(np.array(elapsed), np.array(sizes), integrator.outcome, is_limited)
-
-
-class _ErrorSamples:
-    """Samples of the accumulated error in units of ε, as the rows of an (m, n) array."""
-
-    def __init__(self, integrator: Integrator, seed: int) -> None:
-        self._integrator, self._program = integrator, integrator.scheme.program
-        problem, working = integrator.problem, integrator.arithmetic
-        count = _SAMPLES_IF_SMALL if problem.size <= MAX_DENSE_SIZE else _SAMPLES_IF_LARGE
-        self._error = np.tile(initial_rounding(problem, working), (count, 1))
-        self._carry = np.zeros_like(self._error)
-        self._jacobian, self._tangent = Jacobian(problem), TangentStep(self._program)
-        self._lines = line_rounding(integrator.scheme, working, integrator.settings.rounding)
-        self._in_f, self._f_sampled_at = SlopeRounding(integrator.scheme, problem, integrator.settings), -1.0
-        self._f_rounding = SlopeError(self._error[:1], self._error[:0, None], self._error[:1])
-        self._previous: tuple[Floats, float] | None = None
-        self._generator = np.random.default_rng(seed)
-        self._normal = _normal_arrays(self._error.shape, self._generator)
-
-    def advance(self, attempt: Attempt) -> float:
-        """Add one step's rounding, and return the root mean square of the error's maximum norm."""
-        integrator, program, h = self._integrator, self._program, float(attempt.length)
-        stages = integrator.stepper.values(attempt.u, attempt.carry, attempt.step)
-        t, values = float(attempt.start), program.values
-        derivatives = [
-            self._jacobian.product(t + float(values[j].time) * h, to_floats(stages[values[j].argument or 0]))
-            for j in sorted(program.evaluations)
-        ]
-        if self._ends_at_equilibrium(attempt):
-            # Nothing is left to chance: an exact step would only have damped the distance to that state.
-            self._error += (
-                difference(integrator.arithmetic, attempt.u_new, attempt.u) / integrator.arithmetic.eps
-            )
-            changes = self._tangent.all_changes(h, derivatives, self._error, self._carry, [()] * len(values))
-        else:
-            made, stored = self._rounding(attempt, stages)
-            planted = [[(slice(None), error)] for error in made]
-            changes = self._tangent.all_changes(h, derivatives, self._error, self._carry, planted, stored)
-        shrink = np.ones(len(self._error))
-        if self._error_norms(changes, attempt).max() > 1:
-            # The controller would not have let a mode grow until it alone fails the tolerance.
-            inherited = self._tangent.all_changes(
-                h, derivatives, self._error, self._carry, [()] * len(values)
-            )
-            shrink = 1 / np.fmax(self._error_norms(inherited, attempt), 1.0)
-        self._error = shrink[:, None] * changes[program.result]
-        if program.carry_out is not None:
-            self._carry = shrink[:, None] * changes[program.carry_out]
-        return integrator.arithmetic.eps * float(
-            np.sqrt(np.mean(max_norm(integrator.problem, self._error) ** 2))
-        )
-
-    def _ends_at_equilibrium(self, attempt: Attempt) -> bool:
-        """Whether a step in which f is nearly linear ends on a zero of f that the format holds, such as 1."""
-        u, u_new, eps = to_floats(attempt.u), to_floats(attempt.u_new), self._integrator.arithmetic.eps
-        if not (np.abs(u_new - u) <= math.sqrt(eps) * np.abs(u)).all():
-            return False
-        change = float(attempt.length) * self._in_f.exact(self._integrator.time, attempt.u_new)
-        return bool((np.abs(change) <= _NO_CHANGE * eps * np.abs(u)).all())
-
-    def _error_norms(self, changes: list[Floats], attempt: Attempt) -> Floats:
-        """What each sample adds to the controller's error norm; 0 if stability cannot limit the step."""
-        integrator, program = self._integrator, self._program
-        if integrator.controller is None or program.error is None or program.blocks:
-            return np.zeros(len(self._error))
-        eps, coarse = integrator.arithmetic.eps, None
-        if program.coarse_error is not None:
-            # DOP853 divides by its coarse estimate, most of which comes from the smooth solution.
-            coarse = to_floats(attempt.step.coarse_error) + eps * changes[program.coarse_error]
-        states = map(to_floats, (attempt.u, attempt.u_new))
-        return np.asarray(integrator.controller.norm(eps * changes[program.error], coarse, *states))
-
-    def _rounding(self, attempt: Attempt, values: Sequence[State]) -> tuple[list[Floats], dict[int, Floats]]:
-        """Samples of the error made in each value, and of that in storing each solved stage."""
-        integrator, program, h = self._integrator, self._program, float(attempt.length)
-        u, u_new = to_floats(attempt.u), to_floats(attempt.u_new)
-        slope = (u_new - u) / h
-        earlier, earlier_h = self._previous or (slope, h)
-        self._previous = slope, h
-        taylor = np.array([u, h * slope, 2 * h * h * (slope - earlier) / (h + earlier_h)])
-        if integrator.accepted.bit_count() == 1 or integrator.covered > self._f_sampled_at + 1 / _F_SAMPLES:
-            self._f_sampled_at, t = integrator.covered, np.array([integrator.time], dtype=float)
-            self._f_rounding = self._in_f.near(t, u_new[None, :], (ROUNDING * slope) ** 2)
-        bias, variance = self._lines.bias @ taylor, self._lines.variance @ taylor**2
-        # The scheme's slopes count as h times themselves, and the tangent step's do not.
-        per_slope = np.array([1 / h if value.is_slope else 1.0 for value in program.values])[:, None]
-        bias, variance = bias * per_slope, variance * per_slope**2
-        evaluations = list(program.evaluations)
-        in_f = self._f_rounding
-        bias[evaluations], variance[evaluations] = in_f.bias, in_f.separate**2
-        rounded_h = float((to_fraction(attempt.h) / attempt.length - 1) / Fraction(integrator.arithmetic.eps))
-        bias[program.result] += rounded_h * taylor[1]
-        made = [b + s * next(self._normal) for b, s in zip(bias, np.sqrt(variance), strict=True)]
-        for j in evaluations if len(in_f.joint) else ():
-            made[j] += self._generator.standard_normal((len(self._error), len(in_f.joint))) @ in_f.joint[:, 0]
-        # The solve damps the rounding of the stage equations, but not that of the last iterate itself.
-        one_rounding = math.sqrt(VARIANCE[integrator.settings.rounding])
-        solved = [j for block in program.blocks for j in block.stages]
-        stored = {j: one_rounding * to_floats(values[j]) * next(self._normal) for j in solved}
-        return made, stored
-
-
-def _normal_arrays(shape: tuple[int, ...], generator: np.random.Generator) -> Iterator[Floats]:
-    """Arrays of standard normal numbers, cut from one long array at random offsets to save drawing them."""
-    size = int(np.prod(shape))
-    pool = generator.standard_normal(size + _SPARE_DRAWS)
-    while True:
-        for offset in generator.integers(_SPARE_DRAWS, size=1024).tolist():
-            yield pool[offset : offset + size].reshape(shape)
+    return _Solve(np.array(elapsed), np.reshape(sizes, (-1, 2)).T, integrator.outcome, largest, is_limited)

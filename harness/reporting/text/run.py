@@ -74,7 +74,9 @@ def _predictions(run: Run) -> list[Row]:
         ),
         ("M0·ε·|y|", run.M0 * run.eps * run.size, "the part of that which shorter steps do not reduce"),
     ]
-    return [row for row in rows if row[1] and row[1] > 0]
+    reason = run.roundoff_prediction.reason
+    unknown: list[Row] = [("predicted roundoff", "unknown", reason)] if reason else []
+    return [*unknown, *(row for row in rows if row[1] and row[1] > 0)]
 
 
 def _budget(budget: Budget) -> list[RenderableType]:
