@@ -53,7 +53,9 @@ class RoundoffModel:
         pilot, (mean, scatter) = self.pilot, self.in_result(h, unavoidable).at(h)
         count = (pilot.weights / h)[:, None]
         made = count * mean + np.sqrt(count) * scatter
-        made[:, -1] += self._rest_of_step(scatter, count[-1], -1)
+        # The flow removes the fast modes of earlier steps' errors, but a step near its limit only damps them.
+        kept = self.last_damping**2 * (h[-1] > self.stable_step[-1] / 2)
+        made[:, -1] += self._rest_of_step(scatter, count[-1], -1) / np.sqrt(1 - kept)
         return self._eps * self._typical(self._fixed + pilot.propagate(made))
 
     def typical_error(self, mean: Floats, deviation: Floats) -> float:
@@ -120,4 +122,6 @@ def real_stability(scheme: Scheme) -> tuple[float, float]:
     if stable.all():
         return math.inf, 0.0
     interval = float(x[np.argmin(stable)])
-    return interval, float(np.exp(np.log(growth(interval * np.linspace(0.005, 0.995, 100))).mean()))
+    # Just past the true end of the interval, a polynomial of high degree is already huge.
+    on_interval = np.minimum(growth(interval * np.linspace(0.005, 0.995, 100)), 1.0)
+    return interval, float(np.exp(np.log(on_interval).mean()))

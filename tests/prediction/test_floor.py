@@ -152,3 +152,15 @@ def test_an_odd_problem_gives_positive_numbers_or_none(name):
         assert floor.tolerance != math.inf
         if "tol" not in options and name not in UNPREDICTABLE:
             assert (floor.roundoff if "steps" in options else floor.tolerance) > 0
+
+
+@pytest.mark.usefixtures("no_true_solution")
+def test_steps_that_grow_to_the_length_of_the_span_are_counted():
+    run = ended("kvaerno5", "detest-b2", tol=1e-4)
+    assert within(1.3, run.predicted_steps, run.accepted)
+
+
+def test_the_least_error_is_reached_only_once_the_fastest_mode_is_damped():
+    prediction = harness.predict("tsit54", "heat:n=30", tol=1e-3, precision="float32")
+    best = ended("tsit54", "heat:n=30", tol=prediction.predicted_best_tol, precision="float32")
+    assert within(4, prediction.predicted_least_error, best.global_error)
