@@ -79,12 +79,12 @@ def budgets() -> Iterator[Row]:
     thirds = harness.parse_scheme(
         f"{start}\nu_new = 1/3*u + 2/3*(y3 + h*f(y3))", "ssp33 ending in 1/3*u + 2/3*v"
     )
-    advection = "advection:n=2000,t_end=1.25"
+    advection = "advection:n=200,t_end=1.25"
     for run in (
         harness.run(EXAMPLE, ORBIT, tol=1e-9),
         harness.run("rkc2-18", "heat", steps=15),
-        harness.run(thirds, advection, steps=5000, record="steps"),
-        harness.run("ssp33", advection, steps=5000, record="steps"),
+        harness.run(thirds, advection, steps=500, record="steps"),
+        harness.run("ssp33", advection, steps=500, record="steps"),
     ):
         budget = harness.budget(run)
         yield {

@@ -54,9 +54,9 @@ class CompiledStepper(Stepper):
         if self._start is not None and carry is None and not keep and self.engine.pays(1) and holds(u):
             words = self._words
             (found,) = self.engine.steps(words, [(times[self._start], h)], [split_all(u, words)[:, None]])
-            if in_range(found[0], strictly=True) and not np.isnan(found).any():
+            if _fits(found):
                 error, coarse, *_ = *map(self.state, found[words:]), None, None
-                return Step(self.state(join(found[:words], self.arithmetic.bits)), error, coarse, None, None)
+                return Step(self._joined(found), error, coarse, None, None)
         return super().step(times, h, u, carry, keep, **more)
 
     def results(self, times: Times, states: Sequence[State]) -> list[State | None]:
@@ -66,11 +66,18 @@ class CompiledStepper(Stepper):
         words, shape = self._words, (-1, len(states), self.problem.size)
         given = split_all([x for u in states for x in u], words).reshape(shape)
         found = self.engine.steps(words, times, [given])[:, :words]
-        fits = in_range(found[:, 0], strictly=True) & ~np.isnan(found).any(axis=(1, 2))
         return [
-            self.state(join(row, self.arithmetic.bits)) if fit and holds(u) else None
-            for row, fit, u in zip(found, fits, states, strict=True)
+            self._joined(row) if fit and holds(u) else None
+            for row, fit, u in zip(found, _fits(found), states, strict=True)
         ]
+
+    def _joined(self, found: Floats) -> State:
+        return self.state(join(found[: self._words], self.arithmetic.bits))
+
+
+def _fits(found: Floats) -> Any:
+    """Whether the engine's result (..., words, n) of each step is a number that its words can hold."""
+    return in_range(found[..., 0, :], strictly=True) & ~np.isnan(found).any(axis=(-2, -1))
 
 
 class CompiledWorkingStepper(Stepper):

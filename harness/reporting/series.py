@@ -111,3 +111,8 @@ def all_series(runs: Sequence[RunView]) -> list[Series]:
     """Runs that raised an exception have no figures, and are left out."""
     measured = [run for run in runs if run["outcome"] != FAILED]
     return [Series(*item) for group in grouped(measured, "problem") for item in named_series(group).items()]
+
+
+def troubled_first(every: Sequence[Series]) -> list[Series]:
+    """The order in which to show series, where there is room for only a few."""
+    return sorted(every, key=lambda one: not one.has_trouble)

@@ -20,7 +20,6 @@ from harness.reporting.plots import run as run_plots
 from harness.reporting.plots import style
 from harness.reporting.plots.diagnosis import plot_diagnosis
 from harness.reporting.plots.region import plot_region
-from harness.reporting.series import Series
 from harness.reporting.views import RunView, distinct, grouped
 from harness.studies.results import Results
 
@@ -154,6 +153,8 @@ class Gallery:
             # A name in a script that the font lacks is still readable on the page around the figure.
             warnings.filterwarnings("ignore", "Glyph .* missing")
             plot(figure.add_subplot())
+            if "pdf" not in self.kinds:
+                style.plain_log_labels(figure)
             paths = style.save_figure(figure, self.results.folder / FOLDER / name, self.kinds)
         self.written += paths
         small = BytesIO()
@@ -163,11 +164,6 @@ class Gallery:
         few.putpalette([255 if level > 250 else level for level in few.getpalette() or ()])
         few.save(small, "png")
         return Picture(name, CAPTIONS[kind], b64encode(small.getvalue()).decode())
-
-
-def detailed_series(every: Sequence[Series]) -> list[Series]:
-    """The few series of which a run gets figures of its own: those in trouble first."""
-    return sorted(every, key=lambda one: not one.has_trouble)[:MOST_RUNS]
 
 
 def _groups_to_compare(runs: Sequence[RunView]) -> Iterator[list[RunView]]:

@@ -12,6 +12,7 @@ from harness.files import write_file
 from harness.reporting.html import figures, interactive
 from harness.reporting.html import tables as page_tables
 from harness.reporting.html.figures import Gallery, Picture
+from harness.reporting.series import troubled_first
 from harness.reporting.text.findings import Overview
 from harness.reporting.text.verdicts import verdict_rows
 from harness.reporting.views import RunView, distinct, grouped, listed, number
@@ -62,7 +63,7 @@ def _render(results: Results, overview: Overview, gallery: Gallery) -> str:
     comparisons, left_out = gallery.comparisons([] if alone else measured)
     details = [
         (one.representative, pictures)
-        for one in figures.detailed_series(overview.series)
+        for one in troubled_first(overview.series)[: figures.MOST_RUNS]
         if (pictures := gallery.details(one.representative, alone, one.has_trouble))
     ]
     diagnosis = results.diagnosis(runs[0]["run"]) if alone else None

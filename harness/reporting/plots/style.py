@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogFormatterMathtext, NullLocator
 from numpy.typing import ArrayLike
 
 from harness.files import written_aside
@@ -149,6 +149,14 @@ def log_axis(ax: Axes, which: Literal["x", "y"], values: ArrayLike) -> None:
     limits = 10.0 ** np.array([low - margin, high + margin])
     ax.set(**{f"{which}lim": limits, f"{which}scale": "log"})
     (ax.xaxis if which == "x" else ax.yaxis).set_minor_locator(NullLocator())
+
+
+def plain_log_labels(figure: Figure) -> None:
+    """Label logarithmic axes with 1e-10, as a report's text does. Typesetting powers takes far longer."""
+    for ax in figure.findobj(Axes):
+        for axis in (ax.xaxis, ax.yaxis):
+            if axis.get_scale() == "log" and isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+                axis.set_major_formatter(lambda x, _: f"{x:g}" if 0.1 <= x <= 1000 else f"{x:.0e}")
 
 
 def save_figure(figure: Figure, stem: Path, kinds: Sequence[str] = ("png", "pdf")) -> tuple[Path, ...]:

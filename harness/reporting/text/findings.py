@@ -7,7 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from harness.prediction.observed import observed_floor
-from harness.reporting.series import Series, all_series
+from harness.reporting.series import Series, all_series, troubled_first
 from harness.reporting.text.evidence import levels, why
 from harness.reporting.text.verdicts import answer
 from harness.reporting.views import Runs, RunView, counted, listed, number, views
@@ -62,7 +62,7 @@ class Overview:
             return [*said, *_single(every[0], _diagnosis(runs[0], self.stored))]
         described = every
         if len(every) > MOST_SERIES:
-            described = sorted(every, key=lambda one: not one.has_trouble)[:MOST_SERIES]
+            described = troubled_first(every)[:MOST_SERIES]
             said.append(
                 f"There are {len(every):,} series of runs. Those that stop early at some setting number "
                 f"{sum(bool(one.stopped) for one in every):,}, and those that crawl "
