@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from html import escape
@@ -67,8 +67,9 @@ class Audit:
             return f"No faults: {self.method} meets the conditions of {written} {digits}."
         intended = orders(self.intended_order, self.intended_embedded_order)
         count = "1 fault" if len(self.faults) == 1 else f"{len(self.faults)} faults"
-        mended = "" if intended == written else f" as written, and {intended} when mended"
-        return f"{self.method} has {count}: it has {written}{mended}."
+        if intended == written:
+            return f"{self.method} has {written}, and {count}."
+        return f"{self.method} has {count}: it has {written} as written, and {intended} when mended."
 
     def __str__(self) -> str:
         names = name_notes(re.findall(r"\w+#\d+", " ".join(self.faults)))
@@ -87,8 +88,10 @@ class Audit:
         }
 
 
-def audit(method: MethodLike) -> Audit:
+def audit(method: MethodLike, order: int | None = None) -> Audit:
     """Check a method's order conditions, its nodes, and how accurate its coefficients are.
+
+    It is a fault to fall short of `order`, which by default is the one that the method's file states.
 
     >>> found = audit({"A": [["1/2"], [0, "1/2"], [0, 0, 1]], "b": ["1/6", "1/3", "1/3", "1/9"]})
     >>> found.order, found.intended_order, found.faults[0].split(". ")[0]
@@ -101,6 +104,12 @@ def audit(method: MethodLike) -> Audit:
     findings = examine(sample, quick=False)
     mended = findings.mended
     intended = mended.orders
+    if (expected := order or scheme.stated_order or 0) > (found := max(intended[0], 0)):
+        short = (
+            f"It should have order {expected}, but fails the conditions of order {found + 1}, and no single "
+            "entry explains that. Look for an entry in the wrong row or column."
+        )
+        findings = replace(findings, faults=(*findings.faults, short), unexplained=True)
     # Wrong nodes aside, a change to the method changes its conditions.
     same = with_row_sums(mended.scheme) == with_row_sums(scheme) if findings.faults else True
     written = mended if same else sampled(scheme, sample.bits, max(intended))

@@ -15,6 +15,9 @@ def command(
         Path | None,
         Option(metavar="FILE", help="Write the method with its faults mended: .rk, .json or .py."),
     ] = None,
+    order: Annotated[
+        int | None, Option(min=1, metavar="P", help="The order that it should have. Less is a fault.")
+    ] = None,
     verbose: options.Verbose = False,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
@@ -26,7 +29,7 @@ def command(
     from harness.errors import HarnessWarning
     from harness.methods.export import export
 
-    found = audit(method)
+    found = audit(method, order)
     written = None
     if out is not None and found.repaired is not None:
         written = export(found.repaired, out, overwrite=overwrite)

@@ -18,6 +18,7 @@ class Scheme:
     """A program for one step. Two schemes are equal when their lines are.
 
     `sources` gives, for each line, the source line of a user's step function that it came from, or None.
+    `stated_order` is the order that its file claims, if any.
 
     >>> from harness.methods.expression import H, U, f
     >>> euler = Scheme("euler", [Line("u_new", U + H * f(U))])
@@ -29,6 +30,7 @@ class Scheme:
     lines: tuple[Line, ...]
     sources: tuple[SourceLine | None, ...]
     program: Program = field(init=False)
+    stated_order: int | None = field(init=False, default=None)
 
     def __init__(
         self, name: str, lines: Iterable[Line], sources: Iterable[SourceLine | None] | None = None
@@ -78,8 +80,14 @@ class Scheme:
         return sha256(self.body.encode()).hexdigest()
 
     def renamed(self, name: str) -> "Scheme":
+        return self._with(name=name)
+
+    def stating_order(self, order: int | None) -> "Scheme":
+        return self._with(stated_order=order)
+
+    def _with(self, **changes: Any) -> "Scheme":
         copy = object.__new__(Scheme)
-        vars(copy).update(vars(self), name=name)
+        vars(copy).update(vars(self), **changes)
         return copy
 
     def __eq__(self, other: object) -> bool:

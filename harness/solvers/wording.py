@@ -81,7 +81,9 @@ def remarks(solve: Solve, found: Accuracy) -> Iterator[str]:
         rest = f"; the best of the {len(found.digits):,} has {max(found.digits.max(), 0):.1f}"
         yield f"Digits by component: {listed}{rest * (len(found.digits) > _LISTED)}."
     if found.holds_until is not None and found.holds_until != solve.call.t_span[0]:
-        yield f"It keeps half of the digits asked for until t = {found.holds_until:.4g}."
+        later = found.t[solve.call.direction * (found.t - found.holds_until) > 0]
+        lost = f", but not at the next time returned, t = {later[0]:.4g}" if len(later) else ""
+        yield f"It has half of the digits asked for up to t = {found.holds_until:.4g}{lost}."
     if found.event_error is not None:
         yield f"The largest error in an event's time is {found.event_error:.1e}."
     if found.below_atol:

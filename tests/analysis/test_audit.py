@@ -268,3 +268,12 @@ def test_published_files_have_their_stages_orders_and_faults(shared, monkeypatch
         assert found.stages == int(stages) + ("FSAL" in row["stages"]), path
         assert (str(found.order), str(found.embedded_order or "-")) == (order, embedded), path
         assert [faults[path.name] in fault for fault in found.faults] == [True] * (path.name in faults), path
+
+
+@pytest.mark.parametrize(("keys", "order"), [({"order": 4}, None), ({"Order": "4(5)"}, None), ({}, 4)])
+def test_an_order_below_the_stated_one_is_a_fault(keys, order):
+    b = ["1/6", "1/3", "1/3", "1/6"]
+    right, slipped = ({"A": [["1/2"], row, [0, 0, 1]], "b": b} for row in ([0, "1/2"], ["1/2", 0]))
+    assert audit(slipped).faults == audit(right | keys, order).faults == ()
+    found = audit(slipped | keys, order)
+    assert found.order == 2 and "should have order 4" in found.faults[0] and found.repaired is None

@@ -90,7 +90,7 @@ def _typo_fault(written: Residuals, typo: Typo) -> str:
         j = typo.slot.entries[0][1]
         b = tableau_of(written.scheme).b[j]
         old, new = spelled(b - typo.slot.value), spelled(b - typo.value)
-        sentences.append(f"As an embedded weight, bhat = b - e is {old} for {new}.")
+        sentences.append(f"In terms of embedded weights, bhat[{j + 1}] is {old} and should be {new}.")
     sentences += _sums(written.scheme, typo.mended.scheme)
     before, after = written.orders, typo.mended.orders
     for name, p, q in zip(("order", "embedded order", "coarse order"), before, after, strict=False):

@@ -68,18 +68,17 @@ class Edits:
         )
         unknown = accuracy is not None and accuracy.correct_digits is None
         verified = accuracy is not None and not unknown and is_right_throughout(other)
+        if verified and other.is_scipy and other.final_accuracy.correct_digits is not None:
+            accuracy = other.final_accuracy
+            verified = not accuracy.wrong
         self.experiments.append(experiment(edit, other, verified))
         spelled = edit if self.subject.is_scipy else None
         if unknown:
             note = f"it completes in {other.steps:,} steps, but its error could not be measured"
             self.remedies.append(Remedy(change, edit, note=note, edit=spelled))
         elif verified and accuracy and all(edit != remedy.command for remedy in self.remedies):
-            before = self.found.case.accuracy
-            gained = (
-                None
-                if before is None or before.correct_digits is None
-                else other.digits - self.subject.digits
-            )
+            before, digits = self.found.case.accuracy, max(accuracy.correct_digits or 0.0, 0.0)
+            gained = None if before is None or before.correct_digits is None else digits - self.subject.digits
             if accuracy.checked_until is not None:
                 note = "; ".join(filter(None, [note, f"checked up to t = {accuracy.checked_until:.4g}"]))
             figures = (
@@ -87,7 +86,7 @@ class Edits:
                 accuracy.max_error if other.is_scipy else _error_at_the_end(other),
                 note,
                 spelled,
-                other.digits,
+                digits,
                 gained,
                 solve.evaluations,
             )

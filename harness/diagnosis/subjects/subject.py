@@ -23,6 +23,8 @@ from harness.solvers.solve import Solve, Status
 SECONDS = 30.0
 # Work limits: the error of a changed solve is measured at so many of its returned values and of its steps.
 _VALUES, _STEPS = 200, 20
+# A remedy is measured at all the times that the user asked for, or else at so many of its steps.
+_FINAL_VALUES = 1000
 
 
 class Subject(ABC):
@@ -99,7 +101,8 @@ class Subject(ABC):
 
     @property
     def problem(self) -> Problem:
-        return self.reference.problem
+        """The one that is solved, which a rewrite of f changes. The true solution stays the user's own."""
+        return self.changes.get("problem") or self.reference.problem
 
     @cached_property
     def exact_jacobian(self) -> Function:
@@ -112,11 +115,20 @@ class Subject(ABC):
     @cached_property
     def accuracy(self) -> Accuracy:
         """A tighter solve is judged by the digits that the user asked for, and a looser one by its own."""
+        return self._own_accuracy() if self.original is self else self._changed_accuracy(_VALUES)
+
+    @cached_property
+    def final_accuracy(self) -> Accuracy:
+        """As `accuracy`, for a figure that the user will compare with a check of the changed solve."""
+        count = len(self.solve.t)
+        if self.original is self or count <= _VALUES:
+            return self.accuracy
+        return self._changed_accuracy(count if self.call.t_eval is not None else _FINAL_VALUES)
+
+    def _changed_accuracy(self, values: int) -> Accuracy:
         solve, asked = self.solve, self.original.call
-        if self.original is self:
-            return self._own_accuracy()
         rtol, atol = np.maximum(asked.rtol, self.call.rtol), np.maximum(asked.atol, self.call.atol)
-        sample = _thinned(solve, _VALUES, _STEPS)
+        sample = _thinned(solve, values, _STEPS)
         return measure(replace(sample, call=replace(solve.call, rtol=rtol, atol=atol)), self.reference)
 
     def _own_accuracy(self) -> Accuracy:

@@ -53,9 +53,7 @@ def wrong_answer_text(f: Finding, at: str, span: float) -> str | None:
                 why = f"y[{f.component}] never exceeds {f.size:.2g}, so atol {f.atol:g} hides rtol."
             elif f.step_error is not None and f.step_error >= INACCURACY:
                 why = f"Some steps err by {about(f.step_error)} tolerances: their error estimate fails."
-            return (
-                f"The tolerance is too loose here. {why} A tighter solve has {f.digits:.1f} correct digits."
-            )
+            return f"The tolerance is too loose here. {why} A tighter solve has about {f.digits:.0f} digits."
         case Sensitivity():
             best = (
                 ""

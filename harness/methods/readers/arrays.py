@@ -1,5 +1,6 @@
 """From named arrays, wherever they were read, to the scheme that they describe."""
 
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -42,7 +43,16 @@ def array_name(label: str) -> str | None:
 
 
 def from_arrays(items: Iterable[tuple[Any, Any]], name: str) -> Scheme:
-    """The scheme for pairs of a key and its array. Keys that name no array are ignored."""
+    """The scheme for pairs of a key and its array. Other keys are ignored, except `order`."""
+    pairs = list(items)
+    stated = next((str(value) for key, value in pairs if str(key).strip().lower() == "order"), "")
+    # Of a pair such as "4(5)", either may be the order of the propagated weights, so the lower is taken.
+    numbers = [int(number) for number in re.findall(r"(?<![\d.])\d{1,3}(?!\d)", stated[:40])]
+    scheme = _described(pairs, name)
+    return scheme.stating_order(min(numbers)) if numbers else scheme
+
+
+def _described(items: Iterable[tuple[Any, Any]], name: str) -> Scheme:
     arrays: dict[str, Any] = {}
     for key, value in items:
         if (known := array_name(str(key))) is not None and value is not None:

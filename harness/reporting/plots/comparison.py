@@ -92,7 +92,7 @@ def _draw_floors(ax: Axes, chosen: Sequence[Curve]) -> list[Artist]:
         floors = floors[floors > 0]
         if floors.size and low <= (floor := np.median(floors)) <= high:
             ax.plot(floor, 0, color=one.look.color, transform=ax.get_xaxis_transform(), scalex=False, **look)
-            keys = [Line2D([], [], color=style.GREY, label="predicted floor", **look)]
+            keys = [Line2D([], [], color=style.GREY, label="predicted floor of the tolerance", **look)]
     return keys
 
 
