@@ -93,7 +93,7 @@ class Configuration:
         relative: Whether a tolerance is `rtol`, with `atol` a hundredth of it in the solution's unit.
         digits: The ensemble's tolerance is this many decades above ε, or as many more as the run needs.
         fixed: Whether the ensemble takes equal steps.
-        twice: Whether a second ensemble is run, to compare with the first.
+        twice: Whether a second ensemble and a second sweep are run, to compare with the first.
     """
 
     method: str
@@ -170,7 +170,7 @@ def _mixture(module: ModuleType, catalogue: Sequence[str], seed: int) -> list[Co
         (_WITHOUT_ESTIMATOR, large, 8),
     )
     drawn = [one for i, group in enumerate(groups) for one in _drawn(*group, random.Random(seed + i))]
-    # A second ensemble doubles the cost, and a third of the configurations are enough to score it.
+    # Observing twice doubles the cost, and a third of the configurations are enough to score it.
     return [replace(one, twice=i % 3 == 0) for i, one in enumerate(drawn)]
 
 

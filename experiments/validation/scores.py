@@ -12,7 +12,7 @@ import harness
 from experiments.validation.configurations import Configuration
 from experiments.validation.ensembles import ensemble
 from experiments.validation.observations import observed
-from experiments.validation.sweep import MAX_STEPS, roundoff_share, sweep
+from experiments.validation.sweep import MAX_STEPS, roundoff_share, second_sweep, sweep
 
 PREDICTORS = {
     "predicted_floor": "predicted_floor",
@@ -53,6 +53,10 @@ def floor_and_runs(
         "observed_floor": found,
         "kind": _kind(rows, found) if found else None,
         "why_none": None if found else why_no_floor(rows),
+        "second_sweep": harness.observed_floor(pd.DataFrame(observed(second_sweep, configuration, folder)))
+        if configuration.twice
+        else None,
+        "implicit": configuration.scheme.is_implicit,
         "unknowns": configuration.posed.size,
         "unit": configuration.unit,
         "predicted_floor": predictions[0].predicted_floor,
@@ -92,8 +96,11 @@ def agreement(predicted: "pd.Series[Any]", actual: "pd.Series[Any]") -> dict[str
 def floor_scores(floors: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
     found, completed = floors.dropna(subset="observed_floor"), runs[runs["outcome"] == "completed"]
     pairs = {label: (found[column], found["observed_floor"]) for column, label in PREDICTORS.items()}
-    for label, group in _groups(found, found["kind"]):
+    twice = found[found["twice"]]
+    stages = found["implicit"].map({True: "implicit", False: "explicit"})
+    for label, group in (*_groups(found, found["kind"], stages), ("those swept twice", twice)):
         pairs[f"predicted_floor, {label}"] = group["predicted_floor"], group["observed_floor"]
+    pairs["a second sweep"] = twice["second_sweep"], twice["observed_floor"]
     pairs["predicted_steps"] = completed["predicted_steps"], completed["accepted"]
     return _table(pairs)
 

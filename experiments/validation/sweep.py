@@ -35,9 +35,14 @@ def roundoff_share(row: dict[str, Any]) -> float:
     return roundoff / (roundoff + truncation) if roundoff else 0.0
 
 
-def sweep(configuration: Configuration) -> list[dict[str, Any]]:
+def second_sweep(configuration: Configuration) -> list[dict[str, Any]]:
+    """The sweep at the tolerances halfway between, whose floor differs only by chance."""
+    return sweep(configuration, RUNG**0.5)
+
+
+def sweep(configuration: Configuration, factor: float = 1.0) -> list[dict[str, Any]]:
     """Summary rows from a tolerance well above the floor to one well below it."""
-    ladder = _Ladder(configuration)
+    ladder = _Ladder(configuration, factor * configuration.unit)
     rung = ladder.start
     while ladder.share(rung) > _SLIGHT and rung < _LOOSEST:
         rung += DECADE
@@ -53,8 +58,8 @@ def sweep(configuration: Configuration) -> list[dict[str, Any]]:
 class _Ladder:
     """Runs by their rung, each made when it is first asked for. `eps` is the rung of ε."""
 
-    def __init__(self, configuration: Configuration) -> None:
-        self._configuration = configuration
+    def __init__(self, configuration: Configuration, unit: float) -> None:
+        self._configuration, self._unit = configuration, unit
         self._rows: dict[int, dict[str, Any]] = {}
         self.eps = round(math.log(self._row(_LOOSEST - 2 * DECADE)["eps"], RUNG))
         self.start = min(_LOOSEST - 2 * DECADE, self.eps + _START * DECADE)
@@ -73,15 +78,13 @@ class _Ladder:
         if looser and self._row(rung)["accepted"] >= _CRAWLING * looser["accepted"]:
             return True
         floor = harness.observed_floor(pd.DataFrame(self.rows()))
-        return floor is not None and floor >= self._configuration.unit * RUNG ** (rung + _PAST)
+        return floor is not None and floor >= self._unit * RUNG ** (rung + _PAST)
 
     def find_wall(self, rung: int) -> None:
         """Go down to the first run that fails, and on for two decades to see whether one stalls."""
         plateau = harness.observed_floor(pd.DataFrame(self.rows()))
         # A stall that is more than two decades below the plateau is not the floor.
-        if plateau and self.goes_on(
-            math.floor(math.log(plateau / self._configuration.unit, RUNG)) - 2 * DECADE
-        ):
+        if plateau and self.goes_on(math.floor(math.log(plateau / self._unit, RUNG)) - 2 * DECADE):
             return
         for stride in (DECADE, 2, 1):
             while self.goes_on(rung - stride):
@@ -96,7 +99,7 @@ class _Ladder:
     def _row(self, rung: int) -> dict[str, Any]:
         if rung not in self._rows:
             configuration = self._configuration
-            tolerances = configuration.tolerances(configuration.unit * RUNG**rung)
+            tolerances = configuration.tolerances(self._unit * RUNG**rung)
             run = configuration.run(**tolerances, max_steps=MAX_STEPS)
             self._rows[rung] = {"tol": run.settings.tolerance} | {
                 name: getattr(run, name) for name in _COLUMNS

@@ -49,11 +49,9 @@ def describe_sweep(
             parts.append(_table(results.floors, _FLOOR_HEADINGS, title))
         said = [f"{paragraph}\n" for paragraph in overview.paragraphs_with_terms]
     more = "" if verbose else " --verbose lists them, with the reasons."
-    where = (
-        f"Report: {report}. Its plots are in {report.parent / 'figures'}."
-        if report
-        else "Nothing was stored. Add --out DIR to keep it all."
-    )
+    where = "Nothing was stored. Add --out DIR to keep it all."
+    if report:
+        where = f"Report: {report}, with its plots in {report.parent / 'figures'}"
     return Group(*parts, *(Text(cell(line)) for line in (*said, f"{results}.{more}", where)))
 
 
