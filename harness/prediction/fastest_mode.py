@@ -16,7 +16,7 @@ from harness.methods.sensitivity import backward_sweep
 from harness.prediction.pilot_norm import PilotNorm
 from harness.prediction.roundoff_model import RoundoffModel, real_stability
 
-# About a quarter of a second. A longer run has long settled at its limit, and is judged by this much of it.
+# A limit on the work: about half a second. Runs of more steps are not followed.
 MOST_ATTEMPTS = 2000
 # The final size scatters over decades. So many runs, this far apart in tolerance, give its geometric mean to
 # about a factor of 1.5.

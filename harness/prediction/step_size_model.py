@@ -121,9 +121,8 @@ class StepSizeModel:
         rows = np.flatnonzero(steps <= np.maximum(limit, NOISE_LIMITED_GROWTH * quiet))
         roundoff = np.array([self._model.roundoff_error(lengths[i], unavoidable) for i in rows])
         truncation = np.array([self.truncation_error(tolerances[i], lengths[i]) for i in rows])
-        roundoff = np.hypot(
-            roundoff, self._fastest_mode(tolerances[rows], lengths[rows], in_estimate, unavoidable)
-        )
+        amplified = self._fastest_mode(tolerances[rows], lengths[rows], in_estimate, unavoidable)
+        roundoff = np.hypot(roundoff, amplified)
         known = np.isfinite(roundoff + truncation)
         rows, errors = rows[known], (roundoff[known], truncation[known])
         return PredictedSweep(tolerances[rows], steps[rows], *errors)

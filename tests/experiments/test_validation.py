@@ -7,6 +7,7 @@ import harness
 from experiments.validation import linear, planted
 from experiments.validation.__main__ import model_sections, theory_faults
 from experiments.validation.configurations import Configuration, development, held_out, scaled
+from experiments.validation.observations import observed
 from experiments.validation.scores import agreement, floor_and_runs
 
 
@@ -79,3 +80,15 @@ def test_a_contradicted_theorem_is_a_fault(bounds, errors):
     assert theory_faults(bounds, errors) == []
     faults = theory_faults(bounds.assign(share_of_bound=1.01), errors.assign(Q=errors["Q"] * 1.001))
     assert len(faults) == len(bounds) + len(errors)
+
+
+def test_an_observation_is_made_once_and_then_read_from_its_file(tmp_path):
+    made = []
+
+    def observe(configuration):
+        made.append(configuration.method)
+        return [{"tol": 0.1, "roundoff_error": None}]
+
+    one, other = (Configuration(method, "natural", "oscillator", "32") for method in ("dp54", "bs32"))
+    found = [observed(observe, configuration, tmp_path) for configuration in (one, other, one)]
+    assert made == ["dp54", "bs32"] and found == [[{"tol": 0.1, "roundoff_error": None}]] * 3
