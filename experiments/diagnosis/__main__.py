@@ -26,6 +26,7 @@ def judge(case: Planted) -> dict[str, Any]:
         **case.keywords,
         "method": getattr(method, "name", method),
         "outcome": found.outcome,
+        "wrong answer": found.wrong,
         "seconds": round(time.process_time() - started, 2),
         "summary": found.summary,
     }
@@ -50,7 +51,9 @@ def main() -> int:
 
     cases = pd.DataFrame([judge(case) for case in plant(options.seed, options.cases)])
     wrong = cases[cases["planted"] != cases["found"]]
-    blamed, amplified = (wrong["planted"] == "none").sum(), (wrong["found"] == AMPLIFICATION).sum()
+    # A run with no planted fault may still have a wrong answer. Naming a cause for that is no false alarm.
+    blamed = ((wrong["planted"] == "none") & ~wrong["wrong answer"].astype(bool)).sum()
+    amplified = (wrong["found"] == AMPLIFICATION).sum()
     right = len(cases) - len(wrong)
     report = (
         f"{confusion(cases)}\nSeed {options.seed}: {right} of {len(cases)} right. "
