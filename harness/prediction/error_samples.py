@@ -1,7 +1,7 @@
 """Samples of the modelled rounding errors, carried through a solve's steps by products with the Jacobian."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 
 import numpy as np
@@ -99,7 +99,9 @@ class ErrorSamples:
         states = map(to_floats, (attempt.u, attempt.u_new))
         return np.asarray(integrator.controller.norm(eps * changes[program.error], coarse, *states))
 
-    def _rounding(self, attempt: Attempt, values: Sequence[State]) -> tuple[list[Floats], dict[int, Floats]]:
+    def _rounding(
+        self, attempt: Attempt, values: Mapping[int, State]
+    ) -> tuple[list[Floats], dict[int, Floats]]:
         """Samples of the error made in each value, and of that in storing each solved stage."""
         integrator, program, h = self._integrator, self._program, float(attempt.length)
         u, u_new = to_floats(attempt.u), to_floats(attempt.u_new)

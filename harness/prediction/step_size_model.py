@@ -79,7 +79,7 @@ class StepSizeModel:
     @property
     def trial_steps(self) -> Floats:
         """The steps at which the error constants were taken."""
-        return np.fmin(self._constants.h, self._longest)
+        return np.asarray(np.fmin(self._constants.h, self._longest))
 
     def step_sizes(self, tolerances: Floats, noise: Floats) -> Floats:
         """The h at which truncation and noise bring the error norm to its target; shape (tolerances, points).

@@ -83,8 +83,8 @@ def remarks(solve: Solve, found: Accuracy) -> Iterator[str]:
     if found.holds_until is not None and found.holds_until != solve.call.t_span[0]:
         later = found.t[solve.call.direction * (found.t - found.holds_until) > 0]
         last, first = (f"{t:.4g}" for t in (found.holds_until, [*later[:1], found.holds_until][0]))
-        lost = f", but not at the next time returned, t = {first}" * (first != last)
-        yield f"It has half of the digits asked for up to t = {last}{lost}."
+        after = f", but not at the next time returned, t = {first}" * (first != last)
+        yield f"It has half of the digits asked for up to t = {last}{after}."
     if found.event_error is not None:
         yield f"The largest error in an event's time is {found.event_error:.1e}."
     if found.below_atol:
