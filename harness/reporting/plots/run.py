@@ -53,7 +53,7 @@ def plot_error_growth(results: Runs, ax: Axes | None = None, **where: Any) -> Ax
         "accumulated_roundoff": {"label": "accumulated roundoff", "color": style.BLUE, "lw": 2, "zorder": 3},
         "predicted": {"label": "predicted before the run", "color": style.VERMILION, "lw": 2, "alpha": 0.8},
         "step_roundoff": {"label": "roundoff of one step", "color": style.SKY, **_DOTS},
-        "linear_bound": {"label": f"linear {theorem}, from the residuals", "color": style.ORANGE, "lw": 1},
+        "linear_bound": {"label": f"linear {theorem}, from the residuals", "color": style.PURPLE, "lw": 1},
         **_LEVELS,
     }
     observed = steps[["accumulated_roundoff", "step_roundoff"]].to_numpy()
@@ -224,7 +224,9 @@ def _draw_curves(
     shown = np.isfinite(values) & (values > 0)
     in_view = values[shown & (values <= top)]
     bottom = in_view.max(initial=0.0) / 10.0**decades
-    style.log_axis(ax, "y", np.maximum(in_view, bottom))
+    # The marks need a decade under the least value that is drawn, and no more.
+    foot_level = in_view[in_view >= bottom].min(initial=np.inf) / 10
+    style.log_axis(ax, "y", np.maximum(in_view, max(bottom, foot_level)))
     for column, drawable, look in zip(values.T, shown.T, curves.values(), strict=True):
         if not drawable.any():
             continue
