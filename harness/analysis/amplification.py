@@ -27,7 +27,7 @@ from harness.errors import unknown_name
 from harness.methods.lookup import MethodLike, as_scheme
 from harness.methods.order import orders
 from harness.methods.scheme import Scheme
-from harness.methods.sensitivity import backward_sweep
+from harness.methods.sensitivity import backward_sweep, filtered
 from harness.methods.ssp import ssp_coefficient
 
 SETS = ("origin", "left", "whole", "real", "imaginary", "disc")
@@ -181,7 +181,6 @@ def _family(scheme: Scheme, output: Output, lines: tuple[int, ...], degree: int)
 
     def evaluate(z: NDArray[Any], lift: Callable[[Exact], Any]) -> list[NDArray[Any]]:
         swept = backward_sweep(scheme.program, index, z, lift, np.full(z.shape, lift(Fraction(1)), z.dtype))
-        gamma = scheme.program.error_filter if output == "error" else None
-        return [swept[j] if gamma is None else swept[j] / (1 - z * lift(gamma)) for j in lines]
+        return [*filtered(scheme.program, index, (swept[j] for j in lines), z, lift)]
 
     return Functions(evaluate, len(lines), degree)

@@ -6,7 +6,7 @@ import numpy as np
 
 from harness.arithmetic.base import Array, Floats
 from harness.methods.scheme import Scheme
-from harness.methods.sensitivity import backward_sweep
+from harness.methods.sensitivity import backward_sweep, filtered
 
 
 class Weights(NamedTuple):
@@ -29,10 +29,7 @@ def weights_at(scheme: Scheme, z: Array, h: Floats) -> Weights:
 
     def largest(output: int) -> tuple[Floats, Floats]:
         swept = backward_sweep(program, output, points, float, np.ones_like(points))
-        values = (swept[j] for j in (0, *program.lines))
-        if output == program.error and program.error_filter:
-            divisor = 1 - points * float(program.error_filter)
-            values = (value / divisor for value in values)
+        values = filtered(program, output, (swept[j] for j in (0, *program.lines)), points, float)
         sizes = np.array([np.abs(value).max(axis=0) for value in values]).T
         return sizes[:, 0], sizes[:, 1:] * units
 

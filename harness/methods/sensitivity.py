@@ -1,7 +1,7 @@
 """A scheme's values in any ring: forward for one step, and backward for P and every Q_j."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 from harness.arithmetic.exact import Exact
@@ -100,6 +100,16 @@ def backward_sweep(
             Q[argument] = Q[argument] + Q[j] * z
         pass_back(j, Q)
     return Q
+
+
+def filtered(
+    program: Program, output: int, gains: Iterable[Any], z: Any, lift: Callable[[Exact], Any]
+) -> Iterable[Any]:
+    """Gains of `output`, divided by 1 − γz if it is an error estimate with the filter γ."""
+    if output != program.error or program.error_filter is None:
+        return gains
+    divisor = 1 - z * lift(program.error_filter)
+    return (gain / divisor for gain in gains)
 
 
 def solver_gains(program: Program, Q: Sequence[Any], z: Any, lift: Callable[[Exact], Any]) -> dict[int, Any]:

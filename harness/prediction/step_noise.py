@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.arithmetic.base import Array, Floats
 from harness.methods.program import Program
-from harness.methods.sensitivity import backward_sweep
+from harness.methods.sensitivity import backward_sweep, filtered
 from harness.prediction.f_rounding import SlopeError
 from harness.prediction.line_rounding import ROUNDING, LineRounding
 from harness.prediction.pilot_solve import PilotSolve
@@ -99,8 +99,6 @@ def gains(program: Program, output: int, z: Array) -> Gains:
     # A tiny imaginary step gives the derivative at 0 without cancellation.
     points = np.append(z.ravel(), 1e-20j)
     Q = _swept(program, output, points)
-    if output == program.error and program.error_filter is not None:
-        Q = Q / (1 - float(program.error_filter) * points)
     if output == program.result and program.carry is not None and program.carry_out is not None:
         # What is lost from u_new and kept in the carry comes back in the next step.
         Q = Q + Q[program.carry, -1].real * _swept(program, program.carry_out, points)
@@ -153,7 +151,8 @@ def _deviation(variance: Floats) -> Floats:
 
 
 def _swept(program: Program, output: int, z: Array) -> Array:
-    return np.array(backward_sweep(program, output, z, float, np.ones_like(z)))
+    Q = backward_sweep(program, output, z, float, np.ones_like(z))
+    return np.array([*filtered(program, output, Q, z, float)])
 
 
 def _mean_square(values: Array) -> Floats:

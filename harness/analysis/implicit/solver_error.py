@@ -12,7 +12,7 @@ from harness.analysis.spectrum import as_points
 from harness.errors import InputError, unknown_name
 from harness.methods.lookup import MethodLike, as_scheme
 from harness.methods.scheme import Scheme
-from harness.methods.sensitivity import backward_sweep, solver_gains
+from harness.methods.sensitivity import backward_sweep, filtered, solver_gains
 
 _SETS = ("origin", "left", "whole", "real", "imaginary")
 
@@ -54,9 +54,9 @@ def _gains(scheme: Scheme, over: str | ArrayLike, output: Output) -> list[float]
         if over not in _SETS:
             raise unknown_name("set", over, _SETS)
         return [peak_on_set(scheme, [gain], over).value for gain in ratios(scheme, output).gains]
-    program, z = scheme.program, as_points(over)
-    divisor = 1 - z * float(program.error_filter or 0) * (output == "error")
+    program, z, index = scheme.program, as_points(over), output_index(scheme, output)
     with np.errstate(all="ignore"):
-        Q = backward_sweep(program, output_index(scheme, output), z, float, np.ones_like(z))
-        sizes = (np.abs(gain / divisor).max() for gain in solver_gains(program, Q, z, float).values())
+        Q = backward_sweep(program, index, z, float, np.ones_like(z))
+        gains = filtered(program, index, solver_gains(program, Q, z, float).values(), z, float)
+        sizes = (np.abs(gain).max() for gain in gains)
         return [math.inf if np.isnan(size) else float(size) for size in sizes]
