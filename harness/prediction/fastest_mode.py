@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from harness.arithmetic.base import Array, Floats
-from harness.integration.controller import MAX_FACTOR, MIN_FACTOR, SAFETY
+from harness.integration.controller import MAX_FACTOR
 from harness.methods.scheme import Scheme
 from harness.methods.sensitivity import backward_sweep
 from harness.prediction.pilot_norm import PilotNorm
@@ -55,6 +55,5 @@ class FastestMode:
             accepted = (error_norm <= 1) & (left > 0)
             mode = np.where(accepted, result + self._rounding[k] * generator.standard_normal(k.shape), mode)
             left -= accepted * h
-            factor = SAFETY / error_norm ** (1 / self._norm.error_order)
-            h *= factor.clip(MIN_FACTOR, MAX_FACTOR["standard"])
+            h *= self._norm.step_factor(error_norm)
         return np.asarray(np.exp(np.log(np.abs(mode)).mean(axis=1)))

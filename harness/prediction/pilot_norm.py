@@ -3,7 +3,7 @@
 import numpy as np
 
 from harness.arithmetic.base import Floats
-from harness.integration.controller import SAFETY, error_order
+from harness.integration.controller import MAX_FACTOR, MIN_FACTOR, SAFETY, error_order
 from harness.integration.norms import ErrorNorm, magnitudes
 from harness.integration.settings import Settings
 from harness.methods.scheme import Scheme
@@ -35,6 +35,11 @@ class PilotNorm:
     def combined(self, fine: Floats, coarse: Floats) -> Floats:
         """The estimate that the controller acts on, given the norms of the scheme's two."""
         return np.asarray(self._norm.combined(fine, coarse)) if self._has_coarse else fine
+
+    def step_factor(self, error_norm: Floats) -> Floats:
+        """What the standard controller multiplies h by, given estimates as multiples of the tolerance."""
+        factor = SAFETY / error_norm ** (1 / self.error_order)
+        return np.asarray(factor.clip(MIN_FACTOR, MAX_FACTOR["standard"]))
 
     def typical(self, noise: StepNoise) -> Floats:
         """The geometric mean of the norm, for each power of h and each point.

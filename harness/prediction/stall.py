@@ -6,7 +6,6 @@ from functools import reduce
 import numpy as np
 
 from harness.arithmetic.base import Floats, to_floats
-from harness.integration.controller import MAX_FACTOR, MIN_FACTOR, SAFETY
 from harness.integration.settings import Settings
 from harness.integration.stepper import Stepper
 from harness.methods.order import orders
@@ -33,8 +32,7 @@ def stall_tolerance(
     """
     estimates = _short_step_estimates(scheme, pilot, norm, settings, point)
     tolerances = estimates.max() * _TOLERANCES
-    factors = SAFETY * (tolerances[:, None] / estimates) ** (1 / norm.error_order)
-    shrinks = np.log(factors.clip(MIN_FACTOR, MAX_FACTOR["standard"])).mean(axis=1) < 0
+    shrinks = np.log(norm.step_factor(estimates / tolerances[:, None])).mean(axis=1) < 0
     return float(tolerances[shrinks].max()) if shrinks.any() else None
 
 
