@@ -55,7 +55,7 @@ def ensemble(configuration: Configuration) -> dict[str, Any]:
     return {
         "options": options,
         "unknowns": len(first.y),
-        "implicit": bool(first.scheme.program.blocks),
+        "implicit": first.scheme.is_implicit,
         "accepted": first.accepted,
         "observed_roundoff": root_mean_square(runs),
         "second_ensemble": root_mean_square(members(configuration, options, 1))

@@ -17,7 +17,8 @@ def observed(
     """`observe(configuration)`, read from the folder if it is there, and else written to it."""
     if folder is None:
         return observe(configuration)
-    path = file_of(observe.__name__, configuration, folder)
+    digest = hashlib.sha256(repr(configuration).encode()).hexdigest()[:16]
+    path = folder / f"{observe.__name__}-{digest}.json"
     if not path.exists():
         folder.mkdir(parents=True, exist_ok=True)
         # An interrupted write must not pass for a result.
@@ -26,7 +27,3 @@ def observed(
         partial.replace(path)
     found: Found = json.loads(path.read_text(encoding="utf-8"))
     return found
-
-
-def file_of(kind: str, configuration: Configuration, folder: Path) -> Path:
-    return folder / f"{kind}-{hashlib.sha256(repr(configuration).encode()).hexdigest()[:16]}.json"

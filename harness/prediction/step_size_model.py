@@ -168,13 +168,14 @@ class StepSizeModel:
 
 def _lagging(ideal: Floats, t: Floats) -> Floats:
     """The controller lags by one step: it takes the h that was ideal at t − h, unless that is rejected."""
-    logs = np.log(ideal)
+    logs, end = np.log(ideal), t[-1] or 1.0
     # The rows are laid end to end, so that one interpolation serves them all.
-    share, starts = t / (t[-1] or 1.0), 2 * np.arange(len(ideal))[:, None]
-    low, high = np.broadcast_to(logs.min(axis=1, keepdims=True), logs.shape), logs - math.log(SAFETY)
+    share, starts = t / end, 2 * np.arange(len(ideal))[:, None]
+    knots, rejected = (starts + share).ravel(), logs - math.log(SAFETY)
+    low, high = np.broadcast_to(logs.min(axis=1, keepdims=True), logs.shape), rejected
     for _ in range(_LAG_BISECTIONS):
         middle = (low + high) / 2
-        earlier = starts + np.maximum(share - np.exp(middle) / (t[-1] or 1.0), 0.0)
-        is_short = middle < np.interp(earlier, (starts + share).ravel(), logs.ravel())
+        earlier = starts + np.maximum(share - np.exp(middle) / end, 0.0)
+        is_short = middle < np.interp(earlier, knots, logs.ravel())
         low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
-    return np.where(high < logs - math.log(SAFETY), np.exp(high), ideal)
+    return np.where(high < rejected, np.exp(high), ideal)

@@ -82,7 +82,8 @@ def remarks(solve: Solve, found: Accuracy) -> Iterator[str]:
         yield f"Digits by component: {listed}{rest * (len(found.digits) > _LISTED)}."
     if found.holds_until is not None and found.holds_until != solve.call.t_span[0]:
         later = found.t[solve.call.direction * (found.t - found.holds_until) > 0]
-        last, first = (f"{t:.4g}" for t in (found.holds_until, [*later[:1], found.holds_until][0]))
+        last = f"{found.holds_until:.4g}"
+        first = f"{later[0]:.4g}" if len(later) else last
         after = f", but not at the next time returned, t = {first}" * (first != last)
         yield f"It has half of the digits asked for up to t = {last}{after}."
     if found.event_error is not None:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import harness
+from experiments.validation.equations.development import dc_motor, enzyme, flame
 from harness.integration.settings import Settings
 from harness.prediction.roundoff import predict_roundoff
 
@@ -86,29 +87,16 @@ def test_a_small_problem_is_predicted_without_taking_the_steps():
     assert len(calls) < 10_000
 
 
-def flame(t, y):
-    return [y[0] ** 2 - y[0] ** 3]
-
-
-def enzyme(t, y):
-    binding = 120 * y[0] * (0.1 - y[1]) - 40 * y[1]
-    return [-binding, binding - 5 * y[1], 5 * y[1]]
-
-
-def motor(t, y):
-    return [(12 * np.sin(3 * t) - 2 * y[0] - 0.1 * y[1]) / 0.005, 10 * y[0] - 0.3 * y[1]]
-
-
 @pytest.mark.usefixtures("no_true_solution")
 def test_rounding_that_cancels_in_a_conserved_sum_is_not_predicted_to_accumulate():
-    problem, method = harness.problem(enzyme, (0, 1), [2.0, 0.0, 0.0]), "euler-extrap-10@differenced"
+    problem, method = harness.problem(enzyme()[0], (0, 1), [2.0, 0.0, 0.0]), "euler-extrap-10@differenced"
     ratio = predicted(method, problem, steps=250).rms / observed(method, problem, steps=250)
     assert 1 / 2.5 < ratio < 2.5
 
 
 @pytest.mark.usefixtures("no_true_solution")
 def test_a_run_that_settles_at_exactly_one_is_predicted_to_end_far_below_eps():
-    problem, options = harness.problem(flame, (0, 400), [0.01]), {"tol": 2e-6, "precision": 30}
+    problem, options = harness.problem(flame()[0], (0, 400), [0.01]), {"tol": 2e-6, "precision": 30}
     actual = observed("kvaerno5", problem, **options)
     assert actual < 2**-29 / 30
     assert 1 / 4 < predicted("kvaerno5", problem, **options).rms / actual < 4
@@ -125,7 +113,8 @@ def test_slopes_at_solved_stages_are_predicted_to_amplify_their_rounding():
 
 @pytest.mark.usefixtures("no_true_solution")
 def test_roundoff_is_unknown_where_only_the_working_run_is_kept_stable():
-    run = harness.run("bs32", harness.problem(motor, (0, 2), [0.0, 0.0]), tol=1e-3, precision="float32")
+    problem = harness.problem(dc_motor()[0], (0, 2), [0.0, 0.0])
+    run = harness.run("bs32", problem, tol=1e-3, precision="float32")
     assert run.roundoff_error > 100 * run.size
     assert run.predicted_roundoff is None
     assert "stability limit" in run.roundoff_prediction.reason
